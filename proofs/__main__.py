@@ -1,0 +1,3 @@
+from proofs.command import main
+
+raise SystemExit(main())

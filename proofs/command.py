@@ -1,0 +1,91 @@
+"""`python -m proofs`, and the reporting that `certify verify` shares with it."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from proofs.errors import NotProved, SignatureError, VerificationError
+from proofs.files import read_file, read_signers
+from proofs.reading.fields import printable
+from proofs.signers import AllowedSigner
+from proofs.verdict import Verdict
+from proofs.verifier import verify_bytes
+
+
+@dataclass(frozen=True)
+class Result:
+    """One file's fate. A `SignatureError` comes with a verdict; any other error comes without."""
+
+    file: str
+    verdict: Verdict | None
+    error: VerificationError | None = None
+
+    @property
+    def exit_code(self) -> int:
+        return 0 if self.error is None else self.error.exit_code
+
+    def as_json(self) -> dict[str, Any]:
+        record = {"proved": False} if self.verdict is None else self.verdict.as_json()
+        failure: dict[str, Any] = {} if self.error is None else {"error": str(self.error)}
+        if isinstance(self.error, NotProved):
+            failure |= {"check": self.error.check, "undecided": self.error.undecided}
+        return {"file": self.file, **record, **failure}
+
+    def complaint(self) -> str:
+        label = {1: "NOT PROVED", 2: "UNUSABLE", 3: "NOT TRUSTED"}[self.exit_code]
+        return printable(f"{self.file}: {label}: {self.error}")
+
+
+def check_file(path: str, allowed: Sequence[AllowedSigner] | None) -> Result:
+    try:
+        return Result(path, verify_bytes(read_file(path), allowed))
+    except SignatureError as error:
+        return Result(path, error.verdict, error)
+    except VerificationError as error:
+        return Result(path, None, error)
+
+
+def exit_status(codes: Iterable[int]) -> int:
+    """The gravest of several statuses: not proved, then unusable, then untrusted. No file is unusable."""
+    return min(codes, key=[1, 2, 3, 0].index, default=2)
+
+
+def tolerate_any_terminal() -> None:
+    """Escape the symbols that a terminal's encoding lacks, rather than fail after a finished proof."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m proofs", description="Verify QKD key-rate certificates.")
+    parser.add_argument("certificates", nargs="+", metavar="CERT")
+    parser.add_argument("--signers", metavar="FILE", help="require a signature by a key in this allowed_signers file")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
+    options = parser.parse_intermixed_args(arguments)
+    tolerate_any_terminal()
+    codes = []
+    try:
+        allowed = read_signers(options.signers)
+        for path in options.certificates:
+            result = check_file(path, allowed)
+            codes.append(result.exit_code)
+            if options.json:
+                print(json.dumps(result.as_json()), flush=True)
+            elif result.verdict is not None:
+                print(f"{printable(path)}: {result.verdict.headline()}")
+                print("\n".join(f"  {label:<16}{text}" for label, text in result.verdict.details()), flush=True)
+            if result.error is not None:
+                print(result.complaint(), file=sys.stderr)
+    except VerificationError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        return 130
+    return exit_status(codes)

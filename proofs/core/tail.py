@@ -1,0 +1,54 @@
+"""The tail reduction (Theorem T): a dual inequality proved on the whole infinite-dimensional space."""
+
+from __future__ import annotations
+
+from flint import acb, acb_mat, arb
+
+from proofs.core.balls import diagonal, log2, scalar
+from proofs.core.checks import Checks
+from proofs.core.lemmas import alice_multiplier, minorant, require_shapes, worst_case
+from proofs.core.problem import Bound, LadderProblem
+from proofs.errors import NotProved
+from proofs.reading.witness import Dual
+
+
+def _inverse(matrix: acb_mat) -> acb_mat:
+    try:
+        return matrix.inv()
+    except ZeroDivisionError:
+        raise NotProved("T4", "T and lift(T⁻¹) can be inverted", undecided=True) from None
+
+
+def tail_reduction(checks: Checks, problem: LadderProblem, dual: Dual) -> Bound:
+    require_shapes(checks, problem.announcements, len(problem.intervals), dual)
+    cutoff, marginal, y = problem.cutoff, problem.marginal, dual.y.vector()
+    multiplier = alice_multiplier(checks, marginal.state, dual.Y)
+    entropy = (marginal.state * multiplier).trace().real - worst_case(checks, y, problem.intervals)
+
+    size = multiplier.nrows() * (cutoff + 1)
+    slack, price = acb_mat(size, size), arb(0)  # price = Σ b|Z|κ, paid for each unit of weight in the tail
+    for announcement, data in zip(problem.announcements, dual.minorants, strict=True):
+        assert data.kappa is not None and data.s0 is not None
+        checks.holds("tail constants", data.kappa > 0 and data.s0 > 0, "κ > 0 and s₀ > 0")
+        plane, effects = minorant(checks, data)
+        room = scalar(data.epsilon, size)
+        for stated, coupling, used in zip(announcement.effects, announcement.couplings, effects, strict=True):
+            shrunk = stated - coupling / acb(data.kappa)
+            checks.positive("T1", shrunk + room - used, "Q_z ⪯ ΠP_zΠ − C_z C_z†/κ + ε")
+        slope = (log2(len(effects)) + log2(1 + 1 / data.s0)) * len(effects)
+        entropy -= log2(1 + data.s0) + slope * data.epsilon
+        price += slope * data.kappa
+        slack += plane
+
+    floors, levels = [], []
+    for y1, y2 in zip(y[::2], y[1::2], strict=True):
+        checks.at_most("T2", 0, y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
+        checks.at_most("T2", 0, y1 + (2 * cutoff + 3) * y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
+        q = [y1 * n + y2 * (n * n) for n in range(cutoff + 2)]
+        floors.append(q[-1] - price)
+        levels += [value - floors[-1] for value in q[:-1]]
+    tail = diagonal(floors) - multiplier
+    checks.positive("T3", tail, "T = diag(θ) − Y ≻ 0")
+    (lifted,) = marginal.lift(_inverse(tail))
+    checks.positive("T4", slack + diagonal(levels) + _inverse(lifted), "M + q(n) − θ + lift(T⁻¹)⁻¹ ⪰ 0")
+    return Bound(entropy)

@@ -1,0 +1,36 @@
+"""Limits on a certificate. Each is enforced while reading, before any operator is built."""
+
+from __future__ import annotations
+
+from proofs.errors import InputError
+
+FILE_BYTES = 48 * 2**20
+JSON_VALUES = 500_000
+NESTING = 12
+DIGITS = 60
+EXPONENT = 400
+TEXT_CHARACTERS = 1000
+SIGNATURES = 64
+
+CUTOFF = 100
+STATES = 64
+KEY_SYMBOLS = 64
+AMPLITUDE = 10
+LOSS_DB = 200
+
+DIMENSION = 512
+ANNOUNCEMENTS = 256
+OBSERVABLES = 4096
+BB84_PHOTONS = 12
+
+WORK = 10**9
+
+
+def proof_work(dimension: int, symbols: int) -> int:
+    """The cost of one announcement: matrix products, and the entry-wise steps that dominate small ones."""
+    return (symbols + 2) * dimension**2 * (dimension + 100)
+
+
+def require_work(work: int, remedy: str) -> None:
+    if work > WORK:
+        raise InputError(f"the proof needs {work:,} units of work, over the limit of {WORK:,}; {remedy}")

@@ -1,0 +1,65 @@
+"""What every protocol shares: its result, a lossy line, and the words for its assumptions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from flint import arb, fmpq
+
+from proofs import limits
+from proofs.core.checks import Checks
+from proofs.core.problem import Bound
+from proofs.errors import InputError
+from proofs.reading.fields import NONNEGATIVE, POSITIVE_UP_TO_ONE, Range, Table
+
+TOP_KEYS = ("protocol", "title", "data")
+LINE_KEYS = ("distance_km", "attenuation_db_per_km", "loss_db", "transmittance")
+LEAK = Range(0, 100)
+
+ASYMPTOTIC = "Asymptotic rate under collective attacks; finite blocks and side channels are not covered."
+STATED_LEAK = "Error correction reveals no more than the stated leak."
+SIMULATED = "The statistics are those of the stated simulated channel, not measurements."
+MEASURED = "The true expectation values lie in the stated intervals."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a protocol proved. `consistent` is True if a state that fits the statistics is known to exist."""
+
+    bound: Bound
+    leak: arb
+    reduction: str
+    consistent: bool
+    assumptions: list[str]
+
+
+class Physics(Protocol):
+    def prove(self, checks: Checks, witness: Any) -> Outcome:
+        """Read the whole witness, and only then build the operators and check it."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """A transmittance η = factor · 10^(−loss_db/10)."""
+
+    factor: fmpq
+    loss_db: fmpq
+
+    def transmittance(self) -> arb:
+        return (-arb(self.loss_db / 10) * arb.const_log10()).exp() * self.factor
+
+
+def read_line(table: Table) -> Line:
+    key = table.one_of("distance_km", "loss_db", "transmittance")
+    if key == "transmittance":
+        return Line(table.number(key, POSITIVE_UP_TO_ONE), fmpq(0))
+    if key == "loss_db":
+        return Line(fmpq(1), table.number(key, Range(0, limits.LOSS_DB)))
+    loss = table.number(key, NONNEGATIVE) * table.number("attenuation_db_per_km", NONNEGATIVE, "0.2")
+    if loss > limits.LOSS_DB:
+        raise InputError(
+            f"{table.name(key)} = {table.raw[key]} at {table.filled['attenuation_db_per_km']} dB/km"
+            f" is outside the allowed range of loss, [0, {limits.LOSS_DB}] dB"
+        )
+    return Line(fmpq(1), loss)

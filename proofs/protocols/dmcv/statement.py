@@ -1,0 +1,88 @@
+"""The statement of a DM-CV-QKD link, as exact numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from proofs import limits
+from proofs.errors import InputError
+from proofs.protocols.common import LEAK, TOP_KEYS
+from proofs.protocols.dmcv import key_map, source
+from proofs.protocols.dmcv.operators import Detector, fock_levels, reach
+from proofs.protocols.dmcv.statistics import Measured, Simulated, read_statistics
+from proofs.reading.fields import POSITIVE_UP_TO_ONE, UNIT_INTERVAL, Range, Table
+
+
+@dataclass(frozen=True)
+class Link:
+    """Exactly one of `efficiency` (β_EC) and `leak` is set."""
+
+    source: source.Source
+    statistics: Simulated | Measured
+    detector: Detector
+    key_map: key_map.KeyMap
+    direct: bool
+    efficiency: fmpq | None
+    leak: fmpq | None
+    tail: bool
+    cutoff: int
+
+    @property
+    def symbols(self) -> int:
+        """|Z|: under direct reconciliation the key is Alice's signal."""
+        return self.source.states if self.direct else self.key_map.symbols
+
+    @property
+    def commuting(self) -> bool:
+        """Whether every effect is |z⟩⟨z| ⊗ 1, which commutes with Π."""
+        return self.direct and self.key_map.keeps_everything()
+
+
+def read_link(table: Table) -> Link:
+    table.allow((*TOP_KEYS, "source", "channel", "measured", "detector", "key_map", "reconciliation", "proof"))
+    signals = source.read_source(table.table("source", source.KEYS))
+    device = table.table("detector", ("efficiency", "electronic_noise"))
+    detector = Detector(
+        device.number("efficiency", POSITIVE_UP_TO_ONE, "1"),
+        device.number("electronic_noise", Range(0, 10), "0"),
+    )
+    sectors = signals.states if isinstance(signals, source.Psk) else 8
+    regions = key_map.read_key_map(table.table("key_map", key_map.KEYS), sectors)
+    correction = table.table("reconciliation", ("direction", "efficiency", "leak"))
+    stated = correction.one_of("efficiency", "leak", default="efficiency") == "leak"
+    proof = table.table("proof", ("reduction", "cutoff"))
+    link = Link(
+        source=signals,
+        statistics=read_statistics(table, signals.states, regions.symbols, detector, not stated),
+        detector=detector,
+        key_map=regions,
+        direct=correction.choice("direction", ("reverse", "direct"), "reverse") == "direct",
+        efficiency=None if stated else correction.number("efficiency", UNIT_INTERVAL, "0.95"),
+        leak=correction.number("leak", LEAK) if stated else None,
+        tail=proof.choice("reduction", ("weight", "tail"), "weight") == "tail",
+        cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "20"),
+    )
+    _require_within_limits(link)
+    return link
+
+
+def _require_within_limits(link: Link) -> None:
+    amplitudes, _ = link.source.signals()
+    displacements = link.statistics.displacements(amplitudes, link.detector)
+    if reach([*amplitudes, *displacements]) > limits.AMPLITUDE:
+        raise InputError(f"a signal's amplitude, as sent or as received, is past the limit of {limits.AMPLITUDE}")
+    size = link.source.states * (link.cutoff + 1)
+    if size > limits.DIMENSION:
+        raise InputError(
+            f"proof.cutoff = {link.cutoff} with {link.source.states} states gives dimension {size}, over the"
+            f" limit of {limits.DIMENSION}; the allowed range is [1, {limits.DIMENSION // link.source.states - 1}]"
+        )
+    levels = fock_levels(link.cutoff, reach(displacements))
+    per_entry = size + (300 if isinstance(link.key_map, key_map.Sectors) else 8 * levels)
+    enclosing = link.key_map.symbols * levels**2 * per_entry // 4
+    limits.require_work(
+        limits.proof_work(size, link.symbols) + enclosing,
+        "lower proof.cutoff, the amplitude, or the number of states or key symbols",
+    )

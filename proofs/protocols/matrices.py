@@ -1,0 +1,201 @@
+"""A user's own problem, given as matrices: the paper's general framework."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flint import acb, acb_mat, arb, fmpq
+
+from proofs import limits
+from proofs.core.balls import kronecker, log2, matrix_sum, scalar
+from proofs.core.checks import Checks
+from proofs.core.definite import is_positive_definite
+from proofs.core.lemmas import require_plausible
+from proofs.core.problem import Announcement, FiniteProblem, Marginal
+from proofs.core.weight import projected, weight_reduction
+from proofs.errors import InputError
+from proofs.protocols import common
+from proofs.protocols.common import Outcome
+from proofs.reading.fields import NONNEGATIVE, UNIT_INTERVAL, Table, sequence
+from proofs.reading.hermitian import Hermitian, read_hermitian
+from proofs.reading.witness import read_duals
+
+# Rounded effects may be slightly negative, or sum to slightly more than 1. The claim is about their
+# positive parts, and the bound pays for the excess: these two numbers only say how much rounding is let in.
+NEGATIVITY = fmpq(1, 10**13)
+EFFECT_SUM = 1 + fmpq(1, 10**9)
+
+
+@dataclass(frozen=True)
+class Observable:
+    matrix: Hermitian
+    low: fmpq
+    high: fmpq
+    norm: fmpq | None
+
+
+@dataclass(frozen=True)
+class Matrices:
+    size: int
+    effects: list[list[Hermitian]]
+    observables: list[Observable]
+    alice: Hermitian | None
+    overlaps: Hermitian | None
+    product: bool
+    tolerance: fmpq
+    weight: fmpq
+    commuting: bool
+    leak: fmpq
+
+    def require_physical(self) -> None:
+        """Prove what the matrices themselves can show, or name the one at fault."""
+        effects = [effect for row in self.effects for effect in row]
+        optional = [matrix for matrix in (self.alice, self.overlaps) if matrix is not None]
+        projected_observables = [o.matrix for o in self.observables] if self.weight > 0 else []
+        for matrix in (*effects, *optional, *projected_observables):
+            _require(
+                matrix.balls() + scalar(NEGATIVITY, matrix.size),
+                f"{matrix.name} is not positive semidefinite",
+            )
+        room = scalar(EFFECT_SUM - len(effects) * NEGATIVITY, self.size)
+        _require(room - matrix_sum([e.balls() for e in effects]), "the effects of announcement sum to more than 1")
+        for observable in self.observables:
+            if observable.norm is not None:
+                room = scalar(observable.norm + NEGATIVITY, self.size)
+                _require(room - observable.matrix.balls(), f"{observable.matrix.name} exceeds its stated norm")
+
+    def marginal(self) -> Marginal | None:
+        if self.alice is None:
+            return None
+        bob = self.size // self.alice.size
+        ones = acb_mat(bob, bob, [1] * bob**2)
+        gram = None if self.overlaps is None else self.overlaps.balls().entries()
+
+        def lift(multiplier: acb_mat) -> list[acb_mat]:
+            if gram is None:
+                return [kronecker(multiplier, scalar(1, bob))]
+            pairs = zip(kronecker(multiplier, ones).entries(), gram, strict=True)
+            return [acb_mat(self.size, self.size, [y * overlap for y, overlap in pairs])]
+
+        return Marginal(self.alice.balls(), lift, self.product and self.weight > 0, self.tolerance)
+
+    def observe(self, y: Sequence[arb]) -> list[acb_mat]:
+        result = acb_mat(self.size, self.size)
+        for multiplier, observable in zip(y, self.observables, strict=True):
+            result += observable.matrix.balls() * acb(multiplier)
+        return [result]
+
+    def prove(self, checks: Checks, raw: Any) -> Outcome:
+        witness = Table(raw, "witness", ("duals",))
+        (dual,) = read_duals(witness, 1, tail=False, marginal=self.alice is not None)
+        witness.finish(complete=True)
+        self.require_physical()
+        checks.passed["effects"] = "the effects are positive and sum to at most 1, up to rounding that is paid for"
+        problem = FiniteProblem(
+            dimensions=[self.size],
+            announcements=[Announcement([effect.balls() for effect in row]) for row in self.effects],
+            intervals=[
+                projected(o.low - self.tolerance, o.high + self.tolerance, self.weight, o.norm)
+                for o in self.observables
+            ],
+            observe=self.observe,
+            marginal=self.marginal(),
+            weight=arb(self.weight),
+            commuting=self.commuting,
+            effect_sum=EFFECT_SUM,
+        )
+        bound = weight_reduction(checks, problem, dual)
+        require_plausible(checks, bound, log2(max(map(len, self.effects))) * EFFECT_SUM)
+        return Outcome(bound, arb(self.leak), "weight", False, self._assumptions())
+
+    def _assumptions(self) -> list[str]:
+        found = [common.ASYMPTOTIC, "The stated matrices describe the protocol, and the state has trace 1."]
+        found.append(common.MEASURED)
+        if self.weight == 0:
+            found.append("The state lies wholly in the stated finite-dimensional space (W = 0).")
+        else:
+            found.append("The state's weight outside the stated subspace is at most the stated W.")
+            found.append("On the whole space the effects are positive and sum to at most 1.")
+            found.append(
+                "On the whole space each observable is positive, commutes with Π, and has at most its stated norm."
+            )
+            if self.commuting:
+                found.append("Every effect commutes with Π, so that Δ = 0.")
+            if self.product:
+                found.append("Π acts on Bob's system alone.")
+        return [*found, common.STATED_LEAK]
+
+
+def _require(matrix: acb_mat, fault: str) -> None:
+    if is_positive_definite(matrix) is not True:
+        raise InputError(fault)
+
+
+def read(table: Table) -> Matrices:
+    table.allow(
+        (
+            *common.TOP_KEYS,
+            "announcement",
+            "observable",
+            "alice",
+            "projection",
+            "constraints",
+            "reconciliation",
+        )
+    )
+    effects, size = [], None
+    for announcement in table.tables("announcement", ("name", "effects"), 1, limits.ANNOUNCEMENTS):
+        announcement.text("name")
+        name, row = announcement.name("effects"), []
+        for z, value in enumerate(sequence(announcement.value("effects"), name, 2, limits.KEY_SYMBOLS)):
+            row.append(read_hermitian(value, f"{name}[{z}]", size))
+            size = row[0].size
+        effects.append(row)
+    assert size is not None
+    keys = ("name", "matrix", "value", "norm")
+    rows = table.tables("observable", keys, 0, limits.OBSERVABLES) if "observable" in table else []
+    work = sum(2 * limits.proof_work(size, len(row)) for row in effects)
+    limits.require_work(work + len(rows) * limits.proof_work(size, 0) // 8, "use fewer or smaller matrices")
+
+    projection = table.table("projection", ("weight", "effects_commute"))
+    tolerance = table.table("constraints", ("tolerance",)).number("tolerance", UNIT_INTERVAL, "0")
+    alice, overlaps, product = _read_alice(table, size, tolerance)
+    return Matrices(
+        size=size,
+        effects=effects,
+        observables=[_read_observable(row, size) for row in rows],
+        alice=alice,
+        overlaps=overlaps,
+        product=product,
+        tolerance=tolerance,
+        weight=projection.number("weight", UNIT_INTERVAL, "0"),
+        commuting=projection.flag("effects_commute", False),
+        leak=table.table("reconciliation", ("leak",)).number("leak", common.LEAK),
+    )
+
+
+def _read_observable(table: Table, size: int) -> Observable:
+    table.text("name")
+    matrix = read_hermitian(table.value("matrix"), table.name("matrix"), size)
+    norm = table.number("norm", NONNEGATIVE) if "norm" in table else None
+    return Observable(matrix, *table.interval("value"), norm)
+
+
+def _read_alice(parent: Table, size: int, tolerance: fmpq) -> tuple[Hermitian | None, Hermitian | None, bool]:
+    if "alice" not in parent:
+        return None, None, False
+    table = parent.table("alice", ("state", "constraint", "overlaps"))
+    state = read_hermitian(table.value("state"), "alice.state", None)
+    if size % state.size:
+        raise InputError(f"alice.state is {state.size} × {state.size}, which does not divide the effects' size {size}")
+    if abs(state.trace() - 1) > tolerance:
+        raise InputError(
+            f"alice.state has trace {arb(state.trace()).str(18, radius=False)}; it must be 1, within"
+            " constraints.tolerance"
+        )
+    product = table.choice("constraint", ("trace-norm", "dominated"), "trace-norm") == "dominated"
+    if product or "overlaps" not in table:
+        return state, None, product
+    return state, read_hermitian(table.value("overlaps"), "alice.overlaps", size), product

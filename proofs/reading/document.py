@@ -1,0 +1,89 @@
+"""The certificate's JSON: strict parsing, the envelope, and the canonical bytes that are signed."""
+
+from __future__ import annotations
+
+import json
+from typing import Any, NoReturn
+
+from proofs import limits
+from proofs.errors import InputError
+from proofs.reading.fields import Table, quote, sequence
+
+FORMAT = "qkd-certificate/1"
+UNIT = "bits per pulse"
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A `json` object hook. Readers disagree on which duplicate wins, so none is allowed."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {quote(key)} appears twice in one JSON object")
+        table[key] = value
+    return table
+
+
+def _no_float(text: str) -> NoReturn:
+    raise InputError(f"the JSON number {text[:30]} is not allowed; a certificate writes numbers as strings")
+
+
+def _small_integer(text: str) -> int:
+    return int(text) if len(text) < 10 else _no_float(text)
+
+
+def require_shallow(value: Any, depth: int = 0) -> None:
+    if isinstance(value, dict | list):
+        if depth >= limits.NESTING:
+            raise InputError(f"values are nested deeper than the limit of {limits.NESTING}")
+        for item in value.values() if isinstance(value, dict) else value:
+            require_shallow(item, depth + 1)
+
+
+def require_small(data: bytes) -> None:
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
+    if sum(data.count(mark) for mark in (b",", b":", b"[", b"{")) > limits.JSON_VALUES:
+        raise InputError(f"the file holds more values than the limit of {limits.JSON_VALUES:,}")
+
+
+def parse(data: bytes) -> dict[str, Any]:
+    """The certificate as a dictionary, with its envelope and format version checked."""
+    require_small(data)
+    try:
+        document = json.loads(
+            data,
+            object_pairs_hook=unique_keys,
+            parse_int=_small_integer,
+            parse_float=_no_float,
+            parse_constant=_no_float,
+        )
+    except RecursionError:
+        raise InputError(f"values are nested deeper than the limit of {limits.NESTING}") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"not a certificate: the file is truncated or is not JSON ({error})") from None
+    require_shallow(document)
+    if not isinstance(document, dict) or not isinstance(document.get("signed"), dict):
+        raise InputError('not a certificate: the JSON has no "signed" object')
+    version = document["signed"].get("format")
+    if version != FORMAT:
+        raise InputError(f"unknown format {quote(version)}; this release reads {FORMAT}")
+    signed = Table(document, "", ("signed", "signatures")).table("signed", ("format", "statement", "claim", "witness"))
+    for key in ("statement", "claim", "witness"):
+        signed.value(key)
+    signature_lines(document)
+    return document
+
+
+def signature_lines(document: dict[str, Any]) -> list[list[str]]:
+    found = []
+    for table in Table(document, "").tables("signatures", ("sshsig",), 0, limits.SIGNATURES):
+        lines = sequence(table.value("sshsig"), table.name("sshsig"), 0, 100)
+        if not all(isinstance(line, str) for line in lines):
+            raise InputError(f"{table.name('sshsig')} must be a list of lines of text")
+        found.append(lines)
+    return found
+
+
+def canonical(signed: Any) -> bytes:
+    """The RFC 8785 bytes. Sorting by code point suffices, since every key of the format is ASCII."""
+    return json.dumps(signed, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
