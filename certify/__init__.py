@@ -1,0 +1,34 @@
+"""Proved lower bounds on QKD key rates: the untrusted half, which finds witnesses for `proofs` to check."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from certify.certificate import Certificate
+    from certify.errors import SolverError
+    from certify.proving import rate
+
+__all__ = [
+    "Certificate",
+    "SolverError",
+    "rate",
+]
+
+# NumPy and the solver load on first use, so that commands which need neither start quickly.
+_HOMES = {
+    "Certificate": "certify.certificate",
+    "SolverError": "certify.errors",
+    "rate": "certify.proving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'certify' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

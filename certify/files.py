@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -48,12 +49,18 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
-    """Refuse an output path early, before the work whose result would be lost."""
+def check_writable(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] | None) -> None:
+    """Refuse an output path early, before the work whose result would be lost. No input or key is overwritten."""
     target = Path(path)
-    if target.is_dir():
+    if os.path.isfile(target):
+        if any(source is not None and os.path.exists(source) and target.samefile(source) for source in inputs):
+            raise InputError(f"cannot write {target}: it is also an input")
+        with suppress(OSError), open(target, "rb") as stream:
+            if re.match(rb"\s*(-----BEGIN [A-Z ]*PRIVATE KEY|ssh-ed25519 )", stream.read(100)):
+                raise InputError(f"cannot write {target}: it is a key file, which is never overwritten")
+    if os.path.isdir(target):
         raise InputError(f"cannot write {target}: it is a folder")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
 
 

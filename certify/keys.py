@@ -37,9 +37,7 @@ _MAGIC = b"openssh-key-v1\0"
 _ADVICE = "make an Ed25519 key with `certify keygen FILE`"
 
 
-def generate_key(
-    path: str | os.PathLike[str], passphrase: bytes | None = None, comment: str = ""
-) -> Ed25519PrivateKey:
+def generate_key(path: str | os.PathLike[str], passphrase: bytes | None = None, comment: str = "") -> Ed25519PrivateKey:
     """Write a new key to `path` (mode 0600) and its public half to `path`.pub: both files or neither."""
     from cryptography.hazmat.primitives import serialization
 
@@ -101,9 +99,7 @@ def load_key(path: str | os.PathLike[str], passphrase: Passphrase = None) -> Ed2
 
     blob = _read_key(path)
     if b"\0\0\0\x33" + KEY_PREFIX not in blob:
-        raise InputError(
-            f"{path} is not an Ed25519 key (RSA, ECDSA and hardware keys cannot sign); {_ADVICE}"
-        )
+        raise InputError(f"{path} is not an Ed25519 key (RSA, ECDSA and hardware keys cannot sign); {_ADVICE}")
     secret = None
     if not blob.startswith(_MAGIC + signatures.pack(b"none")):
         secret = passphrase() if callable(passphrase) else passphrase

@@ -1,0 +1,53 @@
+"""The `certify` command. It parses, calls the library and prints; heavy imports wait inside the commands."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from certify.cli import rate, signing, verify
+from proofs.command import tolerate_any_terminal
+from proofs.errors import VerificationError
+from proofs.reading.fields import printable
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(rate.init)
+app.command()(rate.rate)
+app.command()(verify.verify)
+app.command()(signing.keygen)
+app.command()(signing.sign)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"qkd-certify {version('qkd-certify')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Prove lower bounds on quantum key distribution key rates, and check such proofs.
+
+    Exit status: 0 proved, 1 not proved, 2 unusable input, 3 proved but not validly signed by a listed key.
+    """
+
+
+def main() -> None:
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # before NumPy loads: its threads cost more than they save here
+    tolerate_any_terminal()
+    try:
+        app(prog_name="certify")
+    except VerificationError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        print("error: out of memory; lower the cutoff or the size of the input", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,15 @@
+"""The solver's failures. Bad input raises `proofs.InputError`."""
+
+from __future__ import annotations
+
+from proofs.errors import InputError, VerificationError
+
+
+class SolverError(VerificationError):
+    """The solver found no witness that the verifier accepts."""
+
+    exit_code = 1
+
+
+class Infeasible(InputError):
+    """No state fits the constraints, so any rate would hold vacuously."""

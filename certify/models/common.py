@@ -1,0 +1,22 @@
+"""Exact parameters as doubles."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from flint import fmpq
+
+from proofs.protocols.common import Line
+
+
+def exact(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def double(value: fmpq) -> float:
+    """The nearest double, with magnitudes past the doubles' range clipped."""
+    return float(min(max(exact(value), Fraction(-(10**300))), Fraction(10**300)))
+
+
+def transmittance(line: Line) -> float:
+    return double(line.factor) * 10 ** (-double(line.loss_db) / 10)

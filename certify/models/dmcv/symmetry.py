@@ -1,0 +1,84 @@
+"""The rotations and the reflection of phase space that a link shares."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from certify.models.dmcv.geometry import Region
+from certify.solver.problem import Array, Symmetry
+
+Move = Callable[[Array], Array]
+
+
+def _signal_images(move: Move, points: Array, data: Array) -> list[int] | None:
+    """Where each signal goes. `points` holds each one's α and β; `data` holds what must stay equal."""
+    same = np.abs(move(points)[:, None] - points).max(axis=2) < 1e-14
+    same &= np.isclose(data[:, None], data, rtol=1e-14, atol=0).all(axis=2)
+    return [int(j) for j in same.argmax(axis=1)] if (same.sum(axis=1) == 1).all() else None
+
+
+def _region_images(move: Move, regions: Sequence[Region]) -> list[int] | None:
+    marks = np.array([region.marks() for region in regions])
+    distances = np.abs(move(marks)[:, None, :, None] - marks[None, :, None, :])
+    same = distances.min(axis=3).max(axis=2) < 1e-13
+    return [int(z) for z in same.argmax(axis=1)] if same.any(axis=1).all() else None
+
+
+def _orbits(images: Sequence[int]) -> list[list[int]]:
+    orbits: list[list[int]] = []
+    for start in range(len(images)):
+        if not any(start in orbit for orbit in orbits):
+            orbits.append([start])
+            while images[orbits[-1][-1]] != start:
+                orbits[-1].append(images[orbits[-1][-1]])
+    return orbits
+
+
+def _real_basis(vectors: Array, mirror: Sequence[int]) -> Array:
+    """An orthonormal basis of the vectors' span that the antiunitary v ↦ conj(v[mirror]) fixes."""
+    if vectors.shape[1] == 0:
+        return vectors
+    both = np.hstack([vectors, 1j * vectors])
+    fixed = both + both[list(mirror)].conj()
+    values, mixing = np.linalg.eigh((fixed.conj().T @ fixed).real)
+    count = vectors.shape[1]
+    return fixed @ (mixing[:, count:] / np.sqrt(values[count:]))
+
+
+def find_symmetry(points: Array, data: Array, regions: Sequence[Region], direct: bool) -> Symmetry | None:
+    """The largest rotation group, with the reflection in the real axis if the link has that too."""
+    count = len(points)
+    order, rotation, turned = 1, list(range(count)), list(range(len(regions)))
+    for trial in range(2, len(regions) + 1):
+        turn = np.exp(2j * np.pi / trial).__mul__
+        images = _signal_images(turn, points, data), _region_images(turn, regions)
+        if images[0] is not None and images[1] is not None:
+            order, rotation, turned = trial, images[0], images[1]
+    mirror = _signal_images(np.conj, points, data) if _region_images(np.conj, regions) else None
+    if order == 1 and mirror is None:
+        return None
+
+    # Each basis vector stays inside one class of equivalent signals, so that their moments stay diagonal.
+    orbits = _orbits(rotation)
+    classes = sorted({tuple(sorted({*orbit, *((mirror or rotation)[i] for i in orbit)})) for orbit in orbits})
+    columns, charges = [], []
+    for charge, members in itertools.product(range(order), classes):
+        inside = [orbit for orbit in orbits if orbit[0] in members and charge * len(orbit) % order == 0]
+        vectors = np.zeros((count, len(inside)), complex)
+        for column, orbit in enumerate(inside):
+            turns = charge * np.arange(len(orbit)) % order / order
+            vectors[orbit, column] = np.exp(-2j * np.pi * turns) / np.sqrt(len(orbit))
+        columns.append(vectors if mirror is None else _real_basis(vectors, mirror))
+        charges += [charge] * len(inside)
+
+    return Symmetry(
+        order=order,
+        basis=np.hstack(columns),
+        charges=np.array(charges),
+        real=mirror is not None,
+        effects=[[(orbit[0], len(orbit)) for orbit in _orbits(rotation if direct else turned)]],
+        observables=[[2 * i + power for i in members] for members in classes for power in (0, 1)],
+    )

@@ -1,0 +1,94 @@
+"""From a spec to a verified certificate."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from flint import fmpq
+
+from certify.certificate import Certificate
+from certify.errors import Infeasible, SolverError
+from certify.models import build_model
+from certify.solver import barrier
+from certify.solver.barrier import Progress, Solution, numerics, silent
+from certify.solver.problem import Model, Problem
+from certify.solver.witness import make_dual
+from certify.specs import Spec, load_spec
+from proofs.errors import InputError, NotProved
+from proofs.reading import document
+from proofs.reading.fields import near_miss, quote
+from proofs.verdict import round_down
+from proofs.verifier import Proof, prove, working_precision
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+SOLVERS = ("barrier", "frank-wolfe")
+CAUTIONS = (1.0, 10.0, 100.0, 1e4)
+HEADROOM = fmpq(1, 10**15)  # left below the proved rate, so that a checker with other roundings proves the claim too
+
+
+def choose_solver(name: str) -> Callable[[Problem, Progress], Solution]:
+    if name not in SOLVERS:
+        raise InputError(f"solver = {quote(name)} must be one of {', '.join(SOLVERS)}{near_miss(name, SOLVERS)}")
+    if name == "barrier":
+        return barrier.solve
+    from certify.solver import frank_wolfe
+
+    return frank_wolfe.solve
+
+
+def _first_accepted(statement: dict[str, Any], model: Model, solutions: Sequence[Solution]) -> tuple[Any, Proof, float]:
+    """The first witness that the verifier accepts as the allowances for rounding widen, and what they cost."""
+    duals, cost = [solution.dual for solution in solutions], 0.0
+    for caution in CAUTIONS:
+        if caution > 1:
+            duals = [make_dual(p, s.candidate, caution) for p, s in zip(model.problems, solutions, strict=True)]
+            cost = sum(f * (s.dual.value - d.value) for f, s, d in zip(model.factors, solutions, duals, strict=True))
+        witness = {**model.witness, "duals": [dual.fields for dual in duals]}
+        try:
+            return witness, prove(statement, witness), cost
+        except NotProved as error:
+            if error.check == "ceiling":
+                raise Infeasible("no state fits the constraints: the dual proves more entropy than a key has") from None
+            failure = error
+    raise SolverError(f"the solver found no witness that verifies ({failure}); try another cutoff or reduction")
+
+
+def rate(
+    spec: Spec,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    solver: str = "barrier",
+    key: Ed25519PrivateKey | str | os.PathLike[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Certificate:
+    """Prove a lower bound on a spec's key rate. The certificate is verified, and signed if `key` is given.
+
+    `spec` is a TOML or JSON file, its text, or a mapping, which may hold NumPy arrays. `settings` overrides single
+    keys, as in {"channel.distance_km": 80}. Raises `InputError` for a bad or infeasible spec, and `SolverError`
+    if no proof is found.
+    """
+    report, solve, statement = progress or silent, choose_solver(solver), load_spec(spec, settings)
+    with numerics():
+        report("building the operators")
+        try:
+            model = build_model(statement)
+            solutions = [solve(problem, report) for problem in model.problems]
+            report("verifying the witness")
+            witness, proof, cost = _first_accepted(statement, model, solutions)
+        except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError) as error:
+            raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
+    with working_precision():
+        claim = {"key_rate": f"{round_down(proof.rate - HEADROOM):f}", "unit": document.UNIT}
+    signed = {"format": document.FORMAT, "statement": statement, "claim": claim, "witness": witness}
+    certificate = Certificate._from_proof(signed, proof)
+    certificate.solver_gap = cost + sum(f * s.gap for f, s in zip(model.factors, solutions, strict=True))
+    document.require_small(certificate.to_json().encode())
+    certificate.verify()
+    if key is not None:
+        certificate.sign(key)
+    return certificate

@@ -1,0 +1,168 @@
+"""The default solver: follow the central path, and keep the point that proves the most."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from certify.errors import Infeasible, SolverError
+from certify.solver.formulation import Formulation
+from certify.solver.path import Iterate, Path, Stalled
+from certify.solver.problem import Problem
+from certify.solver.tail import TailTuner
+from certify.solver.witness import Candidate, Dual, make_dual
+
+TOLERANCE = 1e-10  # bits
+LEAST_MU = 2e-16
+LEAST_RESIDUAL = 1e-15
+CUT = 0.9  # the fraction of μ and of the residual that one stage tries to remove
+NEAR = 0.8  # how closely a stage is centred
+MOST_STAGES = 300
+WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
+FEASIBLE = 1e-9  # the largest residual at which unconfirmed constraints count as met
+
+Progress = Callable[[str], None]
+_BREAKDOWNS = (Stalled, np.linalg.LinAlgError, FloatingPointError)
+
+
+def silent(message: str) -> None:
+    """A `Progress` that shows nothing."""
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """The matrices are too small for BLAS threads to pay, and the solver tests for overflow itself."""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        yield
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`gap` estimates how far the dual's value is below the optimum, in bits. `start` can warm-start a like problem."""
+
+    candidate: Candidate
+    dual: Dual
+    gap: float
+    start: Iterate | None = None
+
+
+@dataclass(frozen=True)
+class _Stage:
+    point: Iterate
+    value: float
+    gap: float
+    residual: float
+
+
+class _Run:
+    def __init__(self, problem: Problem, start: Iterate | None) -> None:
+        self.problem = problem
+        self.formulation = Formulation(problem)
+        program = self.formulation.program
+        program.terms = self.formulation.terms()
+        self.tuner = TailTuner(self.formulation) if problem.tail else None
+        self.path = Path(program, start if start is not None and _fits(start, self.formulation) else None)
+        self.stages: list[_Stage] = []
+
+    def follow(self, tolerance: float, progress: Progress) -> None:
+        path = self.path
+        with suppress(*_BREAKDOWNS):
+            path.centre(NEAR, patience=100)
+            for _ in range(MOST_STAGES):
+                self._record()
+                progress(f"solving: step {path.steps}, estimated gap {self.stages[-1].gap:.0e} bits")
+                barrier, relaxation = path.gaps
+                exhausted = path.residual < LEAST_RESIDUAL
+                if self.stages[-1].gap < tolerance or path.point.mu < LEAST_MU or self._slowing():
+                    break
+                if exhausted and barrier < 0.1 * relaxation:
+                    break
+                if self.tuner is not None and path.point.mu < 1e-3:
+                    self.tuner.measure(path.point)
+                    if self.tuner.follow(path.point):
+                        path.move_to(path.point)
+                        path.centre(NEAR)
+                # A residual that costs more than the barrier bends the path sharply, so it goes first.
+                path.advance(CUT if exhausted or relaxation <= barrier else 0.0, 0.0 if exhausted else CUT)
+                path.centre(NEAR)
+        self._require_feasible()
+
+    def _record(self) -> None:
+        path, bits = self.path, math.log(2)
+        value = path.dual_value / bits - (0.0 if self.tuner is None else self.tuner.offset(path.point))
+        self.stages.append(_Stage(path.point, value, sum(path.gaps) / bits, path.residual))
+        if not self.problem.consistent and self.stages[-1].value > self.problem.ceiling + 1:
+            raise Infeasible(self._conflict("the dual is unbounded"))
+
+    def _slowing(self) -> bool:
+        if len(self.stages) < 12:
+            return False
+        now, before = self.stages[-1], self.stages[-12]
+        return now.point.mu > 0.8 * before.point.mu and now.residual >= 0.8 * before.residual
+
+    def _require_feasible(self) -> None:
+        if not self.stages:
+            raise SolverError("the solver could not reach the central path; try another cutoff or reduction")
+        if not self.problem.consistent and self.stages[-1].residual > FEASIBLE and self.stages[-1].gap > 1e-7:
+            raise Infeasible(self._conflict(f"the nearest state found misses by {self.stages[-1].residual:.1e}"))
+
+    def _conflict(self, evidence: str) -> str:
+        """Name the constraints that carry the certificate of infeasibility."""
+        multipliers = self.formulation.multipliers(self.path.point.multipliers)
+        weights = {o.name: abs(y) for o, y in zip(self.problem.observables, multipliers.y, strict=True)}
+        weights |= {"Alice's state": float(np.abs(multipliers.Y).max()), "the trace": abs(multipliers.u)}
+        names = sorted(weights, key=weights.__getitem__, reverse=True)
+        involved = [name for name in names if weights[name] > 0.02 * weights[names[0]]]
+        listed = ", ".join(involved[:8]) + (" and others" if len(involved) > 8 else "")
+        return f"no state fits the constraints, so no rate is certified ({evidence}); the conflict involves {listed}"
+
+    def polish(self, stage: _Stage) -> tuple[Candidate, Dual]:
+        path, tuner = self.path, self.tuner
+        path.move_to(stage.point)
+        with suppress(*_BREAKDOWNS):
+            for _ in range(4):
+                moved = tuner is not None and tuner.follow(path.point)
+                if moved:
+                    path.move_to(path.point)
+                path.centre(0.02, patience=6)
+                if not moved:
+                    break
+        states = [self.formulation.state_factor(b, path.point.factors) for b in range(len(self.problem.blocks))]
+        multipliers = self.formulation.multipliers(path.point.multipliers)
+        candidate = Candidate(states, multipliers, math.inf if tuner is None else tuner.kappa)
+        return candidate, make_dual(self.problem, candidate)
+
+    def best(self, tolerance: float) -> Solution:
+        """The last stage is the best one unless rounding has spoilt it, so work backwards while that could pay."""
+        best = None
+        for stage in reversed(self.stages):
+            if best is not None and stage.value - self.problem.correction < best[1].value + 5 * tolerance:
+                break
+            found = self.polish(stage)
+            if best is None or found[1].value > best[1].value:
+                best = found
+            elif self.tuner is not None:
+                break
+        assert best is not None
+        last = self.stages[-1]
+        start = next((stage.point for stage in self.stages if stage.point.mu <= WARM_MU), None)
+        lost = last.value - self.problem.correction - best[1].value
+        return Solution(*best, last.gap + max(lost, 0), start)
+
+
+def _fits(start: Iterate, formulation: Formulation) -> bool:
+    program = formulation.program
+    kinds = [(len(factor), not np.iscomplexobj(factor)) for factor in start.factors]
+    same_cones = kinds == [(cone.size, cone.real) for cone in program.cones]
+    return same_cones and (len(start.multipliers), len(start.scalars)) == program.scalars.shape
+
+
+def solve(problem: Problem, progress: Progress, tolerance: float = TOLERANCE, start: Iterate | None = None) -> Solution:
+    run = _Run(problem, start)
+    run.follow(tolerance, progress)
+    return run.best(tolerance)

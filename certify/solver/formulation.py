@@ -1,0 +1,211 @@
+"""From a problem to a conic program in the blocks of its symmetry, and from multipliers back to its dual."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.errors import Infeasible
+from certify.solver.problem import Array, Marginal, Observable, Problem, Symmetry, dagger
+from certify.solver.program import Builder, Cone, Entropy, Program
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """In bits: M + Σ y_j Γ_j − lift(Y) − u − price · Π̄ ⪰ 0, up to rounding."""
+
+    y: Array
+    Y: Array
+    u: float
+    price: float
+
+
+def square_root(effect: Array) -> Array:
+    """A with A†A = the effect's positive part, and no more rows than that needs."""
+    values, vectors = np.linalg.eigh(effect)
+    kept = values > 1e-16 * max(values[-1], 0)
+    kept[-1] = True
+    return np.sqrt(np.maximum(values[kept], 0))[:, None] * dagger(vectors[:, kept])
+
+
+def _no_symmetry(problem: Problem) -> Symmetry:
+    arrays = [effect for announcement in problem.announcements for effect in announcement.effects]
+    arrays += [part for observable in problem.observables for part in observable.parts.values()]
+    arrays += [block.overlaps for block in problem.blocks if block.overlaps is not None]
+    arrays += [] if problem.marginal is None else [problem.marginal.state]
+    alice = problem.blocks[0].alice
+    return Symmetry(
+        order=1,
+        basis=np.eye(alice),
+        charges=np.zeros(alice, int),
+        real=not any(array.imag.any() for array in arrays),
+        effects=[[(z, 1) for z in range(len(a.effects))] for a in problem.announcements],
+        observables=[[j] for j in range(len(problem.observables))],
+    )
+
+
+class Formulation:
+    """Each block of the state splits into one cone for each charge; inequalities get slack variables."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.symmetry = symmetry = problem.symmetry or _no_symmetry(problem)
+        self._builder = Builder()
+        self._names: dict[int, str] = {}
+        self.sectors: list[dict[int, Array]] = []  # for each block: cone → its indices in the symmetric basis
+        for block in problem.blocks:
+            charges = np.add.outer(symmetry.charges, np.arange(block.bob)).ravel() % symmetry.order
+            groups = [np.flatnonzero(charges == charge) for charge in np.unique(charges)]
+            self.sectors.append({self._builder.cone(len(group), symmetry.real): group for group in groups})
+
+        self._marginal_rows: list[tuple[int, Array]] = []
+        if problem.marginal is not None:
+            self._add_marginal(problem.marginal)
+        self.tail_scalar, self._tail_row, self._trace_row = 0, None, None
+        if problem.tail:
+            self.tail_scalar = self._builder.scalar()
+            outside = {b: 1.0 * ~block.inside for b, block in enumerate(problem.blocks)}
+            self._tail_row = self._builder.row(self._split(outside), {self.tail_scalar: -1.0}, 0.0)
+        else:
+            identity = {b: np.ones(block.size) for b, block in enumerate(problem.blocks)}
+            self._trace_row = self._add_interval(Observable("the trace", identity, 1 - problem.weight, 1.0), {})
+        rays = [self._builder.scalar() for _ in problem.rays]
+        self._observable_rows = []
+        for orbit in symmetry.observables:
+            extra = {s: sum(ray.get(j, 0.0) for j in orbit) for s, ray in zip(rays, problem.rays, strict=True)}
+            self._observable_rows.append(self._add_interval(_sum([problem.observables[j] for j in orbit]), extra))
+
+        program = self._builder.build()
+        self._kept = _independent_rows(program, self._names)
+        self.program = program.select(self._kept)
+
+    def _rotate(self, block: int, matrix: Array) -> Array:
+        """The columns of `matrix`, which run over a block or its part inside Π, in the symmetric basis."""
+        alice = self.problem.blocks[block].alice
+        return (self.symmetry.basis.T @ matrix.reshape(len(matrix), alice, -1)).reshape(len(matrix), -1)
+
+    def _split(self, parts: Mapping[int, Array]) -> dict[int, Array]:
+        """An invariant operator's matrix on each cone."""
+        result: dict[int, Array] = {}
+        for block, part in parts.items():
+            matrix = np.diag(part) if part.ndim == 1 else part
+            if self.problem.symmetry is not None:
+                matrix = self._rotate(block, dagger(self._rotate(block, matrix)))
+                if part.ndim == 1:  # it stays diagonal, and small entries must not drown in rounding
+                    matrix = np.diag(matrix.diagonal().real)
+            result |= {cone: matrix[np.ix_(group, group)] for cone, group in self.sectors[block].items()}
+        return result
+
+    def _add_interval(self, observable: Observable, extra: Mapping[int, float]) -> int:
+        builder, scalars = self._builder, dict(extra)
+        if observable.low < observable.high:
+            below = builder.scalar()
+            scalars[below] = 1.0
+            if observable.low > -math.inf:
+                builder.row({}, {below: 1.0, builder.scalar(): 1.0}, observable.high - observable.low)
+        row = builder.row(self._split(observable.parts), scalars, observable.high)
+        self._names[row] = observable.name
+        return row
+
+    def _add_marginal(self, marginal: Marginal) -> None:
+        """Tr_B ρ − R + S + G = τ_A, where Tr R + Tr S ≤ distance, and G is present if τ_A only dominates."""
+        builder, symmetry = self._builder, self.symmetry
+        budget: dict[int, Array] = {}
+        for charge in np.unique(symmetry.charges):
+            columns = symmetry.basis[:, symmetry.charges == charge]
+            space = Cone(columns.shape[1], symmetry.real or columns.shape[1] == 1)
+            slacks = {builder.cone(space.size, space.real): 1.0} if marginal.dominated else {}
+            for sign in (-1.0, 1.0) if marginal.distance > 0 else ():
+                cone = builder.cone(space.size, space.real)
+                slacks[cone], budget[cone] = sign, np.eye(space.size)
+            for unit in np.eye(space.length):
+                element = space.matrix(unit)
+                full = columns @ element @ dagger(columns)
+                matrices = self._split({b: block.lift(full) for b, block in enumerate(self.problem.blocks)})
+                matrices |= {cone: sign * element for cone, sign in slacks.items()}
+                row = builder.row(matrices, {}, float(np.vdot(full, marginal.state).real))
+                self._names[row] = "Alice's state"
+                self._marginal_rows.append((row, full))
+        if budget:
+            builder.row(budget, {builder.scalar(): 1.0}, marginal.distance)
+
+    def terms(self, kappa: float = math.inf) -> list[Entropy]:
+        """Σ_z S(A_z ρ A_z†) − S(BρB†), where A_z†A_z is effect z and B†B is their sum."""
+        terms = []
+        for announcement, orbits in zip(self.problem.announcements, self.symmetry.effects, strict=True):
+            index = announcement.block
+            inside = self.problem.blocks[index].inside
+            stacks: dict[int, list[Array]] = defaultdict(list)
+            for z, count in orbits:
+                effect = self._rotate(index, dagger(self._rotate(index, announcement.shrunk(z, kappa))))
+                root = square_root(effect.real if np.abs(effect.imag).max() < 1e-14 else effect)
+                padded = np.zeros((len(root), len(inside)), root.dtype)
+                padded[:, inside] = root
+                kraus = {cone: padded[:, group] for cone, group in self.sectors[index].items()}
+                terms.append(Entropy(count, kraus))
+                for cone, piece in kraus.items():
+                    split = self.program.cones[cone].real and np.iscomplexobj(piece)
+                    stacks[cone] += [
+                        math.sqrt(count) * part for part in ((piece.real, piece.imag) if split else (piece,))
+                    ]
+            for cone, pieces in stacks.items():
+                stack, kept = np.vstack(pieces), inside[self.sectors[index][cone]]
+                if kept.any():
+                    triangle = np.linalg.qr(stack[:, kept], mode="r")
+                    total = np.zeros((len(triangle), len(kept)), stack.dtype)
+                    total[:, kept] = triangle
+                    terms.append(Entropy(-1.0, {cone: total}))
+        return terms
+
+    def state_factor(self, index: int, factors: Sequence[Array]) -> Array:
+        """F with F F† = the part of one block inside Π, in the problem's own basis."""
+        block = self.problem.blocks[index]
+        whole = np.zeros((block.size, block.size), np.result_type(self.symmetry.basis, *factors))
+        for cone, group in self.sectors[index].items():
+            whole[np.ix_(group, group)] = factors[cone]
+        return (self.symmetry.basis @ whole.reshape(block.alice, -1)).reshape(block.size, -1)[block.inside]
+
+    def multipliers(self, row_multipliers: Array) -> Multipliers:
+        z = np.zeros(len(self._kept))
+        z[self._kept] = row_multipliers / math.log(2)
+        y = np.zeros(len(self.problem.observables))
+        for orbit, row in zip(self.symmetry.observables, self._observable_rows, strict=True):
+            y[list(orbit)] = -z[row]
+        alice = np.zeros(self.symmetry.basis.shape, complex)
+        for row, element in self._marginal_rows:
+            alice += z[row] * element
+        u, price = (0.0 if row is None else float(z[row]) for row in (self._trace_row, self._tail_row))
+        return Multipliers(y, (alice + dagger(alice)) / 2, u, price)
+
+
+def _sum(orbit: Sequence[Observable]) -> Observable:
+    blocks = {block for observable in orbit for block in observable.parts}
+    parts = {b: np.sum([o.parts[b] for o in orbit if b in o.parts], axis=0) for b in blocks}
+    return Observable(orbit[0].name, parts, sum(o.low for o in orbit), sum(o.high for o in orbit))
+
+
+def _independent_rows(program: Program, names: Mapping[int, str]) -> Array:
+    """A mask of rows that span all rows. A dropped row that contradicts them is an error."""
+    rows, _ = program.scaled_rows([np.eye(cone.size) for cone in program.cones], np.ones(program.scalars.shape[1]))
+    gram, rhs = rows @ rows.T, program.rhs.copy()
+    norms, sizes = gram.diagonal().copy(), np.abs(program.rhs)
+    owned = np.count_nonzero(program.scalars, axis=1) > 0  # a row with a slack variable is never redundant
+    kept = np.ones(len(rhs), bool)
+    for row in np.flatnonzero(~owned):
+        if gram[row, row] > 1e-11 * norms[row]:
+            ratios = gram[:, row] / gram[row, row]
+            rhs, sizes = rhs - ratios * rhs[row], sizes + np.abs(ratios) * sizes[row]
+            gram -= np.outer(ratios, gram[row])
+            continue
+        kept[row] = False
+        # What is left of the row, 3e-6 of it at most, may account for a small difference.
+        if abs(rhs[row]) > 1e-12 * sizes[row] + 10 * math.sqrt(max(gram[row, row] - 1e-14 * norms[row], 0)):
+            raise Infeasible(
+                f"no state fits the constraints: {names.get(int(row), 'one')} is off by {abs(rhs[row]):.3g} from"
+                " the value that the others fix"
+            )
+    return kept

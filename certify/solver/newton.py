@@ -1,0 +1,200 @@
+"""One Newton step of the barrier method.
+
+A block is held as a factor, X = FF†, and moves to F(1 + D)F†, so that eigenvalues near 1e-15 keep their
+relative accuracy. With KF = U√x W†, the term S(KXK†) has the gradient −W (x ln x) W† in D, up to a linear part
+that cancels between terms, and the Hessian D ↦ −W (k(x) ∘ W†DW) W†, where
+k(x)_ij = x_i x_j (ln x_i − ln x_j)/(x_i − x_j). The barrier −μ ln det X adds −μ and μD.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.solver.problem import Array, dagger
+from certify.solver.program import Cone, Entropy, Program
+
+
+def svd(matrix: Array, full: bool) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:  # divide and conquer can fail to converge on clustered singular values
+        import scipy.linalg
+
+        return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd", check_finite=False)
+
+
+def curvature(x: Array) -> Array:
+    """k(x), written to stay accurate for equal, tiny and zero entries."""
+    x = np.maximum(x, 1e-150)
+    small, large = np.minimum.outer(x, x), np.maximum.outer(x, x)
+    exponent = np.minimum(np.log(small / large), -1e-17)
+    return small * exponent / np.expm1(exponent)
+
+
+class Spectrum:
+    """One entropy term at the current point."""
+
+    def __init__(self, term: Entropy, factors: Sequence[Array]) -> None:
+        self.weight = term.weight
+        _, roots, right = svd(np.hstack([kraus @ factors[cone] for cone, kraus in term.kraus.items()]), full=False)
+        x = roots * roots
+        self.x_log_x = x * np.log(np.maximum(x, 1e-300))
+        self.curvature = curvature(x)
+        ends = np.cumsum([len(factors[cone]) for cone in term.kraus])[:-1]
+        self.vectors = dict(zip(term.kraus, np.split(dagger(right), ends), strict=True))
+
+    def images(self, cones: Sequence[Cone]) -> Array:
+        """T with Hessian = −weight · T†T on this term's cones."""
+        p, q = np.triu_indices(len(self.x_log_x))
+        pieces = []
+        for index, w in self.vectors.items():
+            cone, left, right = cones[index], w[:, p].conj(), w[:, q]
+            c = cone.c[:, None]
+            pieces.append(c * left[cone.i] * right[cone.j] + c.conj() * left[cone.j] * right[cone.i])
+        images = np.vstack(pieces) * np.sqrt(self.curvature[p, q] * np.where(p == q, 1, 2))
+        return np.hstack([images.real, images.imag]) if np.iscomplexobj(images) else images
+
+
+@dataclass(frozen=True)
+class Step:
+    """A direction D, the rows' multipliers there, and the conjugate-gradient iterations it took."""
+
+    direction: Array
+    multipliers: Array
+    iterations: int
+    converged: bool
+
+
+class Linearisation:
+    """The objective and the rows to second order at one point."""
+
+    def __init__(self, program: Program, factors: Sequence[Array], scalars: Array) -> None:
+        self.program, self.scalars, self.factors = program, scalars, list(factors)
+        self.diagonal = np.zeros(program.length)  # an upper bound on the Hessian, where one term acts on a cone
+        for index, cone in enumerate(program.cones):
+            totals = [term.kraus[index] for term in program.terms if term.weight < 0 and index in term.kraus]
+            if totals:  # rotate F, which leaves X alone, so that the largest term is diagonal
+                _, roots, right = svd(np.vstack(totals) @ self.factors[index], full=True)
+                self.factors[index] = self.factors[index] @ dagger(right)
+                x = np.zeros(cone.size)
+                x[: len(roots)] = roots * roots
+                self.diagonal[program.slices[index]] = cone.entries(curvature(x))
+
+        self.spectra = [Spectrum(term, self.factors) for term in program.terms]
+        self.entropy = -sum(s.weight * float(s.x_log_x.sum()) for s in self.spectra)
+        self.gradient = np.zeros(program.length)
+        for spectrum in self.spectra:
+            for index, w in spectrum.vectors.items():
+                part = program.cones[index].vector((w * spectrum.x_log_x) @ dagger(w))
+                self.gradient[program.slices[index]] -= spectrum.weight * part
+        if program.reward is not None:
+            index, slope = program.reward
+            s = scalars[index]
+            self.gradient[program.scalar_slice][index] = -s * slope(s)
+            self.diagonal[program.scalar_slice][index] = max(s * (slope(s * 0.999) - slope(s * 1.001)) / 0.002, 0)
+
+        self.identity = np.concatenate([c.vector(np.eye(c.size)) for c in program.cones] + [np.ones(len(scalars))])
+        self.rows, self.values = program.scaled_rows(self.factors, scalars)
+
+    def hessian(self, direction: Array, mu: float) -> Array:
+        program = self.program
+        result = mu * direction
+        result[program.scalar_slice] += (self.diagonal * direction)[program.scalar_slice]
+        active = {index for spectrum in self.spectra for index in spectrum.vectors}
+        moves = {index: program.cones[index].matrix(direction[program.slices[index]]) for index in active}
+        for spectrum in self.spectra:
+            inner = sum(dagger(w) @ moves[index] @ w for index, w in spectrum.vectors.items()) * spectrum.curvature
+            for index, w in spectrum.vectors.items():
+                result[program.slices[index]] -= spectrum.weight * program.cones[index].vector(w @ inner @ dagger(w))
+        return result
+
+    def _whitening(self, mu: float, exact: bool) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """v ↦ C⁻¹v and v ↦ C⁻ᵀv, along the last axis, for a preconditioner C Cᵀ."""
+        scale = 1 / np.sqrt(self.diagonal + mu)
+        if not exact:
+            return (lambda v: v * scale), (lambda v: v * scale)
+
+        from scipy.linalg import solve_triangular
+
+        triangles = []
+        for group in coupled_cones(self.program):
+            span = slice(self.program.slices[group[0]].start, self.program.slices[group[-1]].stop)
+            triangles.append((span, self._cholesky(group, span, mu)))
+            scale[span] = 1
+
+        def solve(v: Array, transpose: int) -> Array:
+            result = v * scale
+            for span, triangle in triangles:
+                piece = result[..., span].T
+                result[..., span] = solve_triangular(triangle, piece, transpose, lower=True, check_finite=False).T
+            return result
+
+        return (lambda v: solve(v, 0)), (lambda v: solve(v, 1))
+
+    def _cholesky(self, group: Sequence[int], span: slice, mu: float) -> Array:
+        program = self.program
+        hessian = np.diag(np.full(span.stop - span.start, mu))
+        for spectrum in self.spectra:
+            cones = list(spectrum.vectors)
+            if cones[0] in group:
+                part = slice(program.slices[cones[0]].start - span.start, program.slices[cones[-1]].stop - span.start)
+                images = spectrum.images(program.cones)
+                hessian[part, part] -= spectrum.weight * (images @ images.T)
+        for jitter in (1e-15, 1e-13, 1e-10):  # the terms cancel, so rounding can leave the sum indefinite
+            try:
+                return np.linalg.cholesky(hessian + np.diag(jitter * self.diagonal[span]))
+            except np.linalg.LinAlgError:
+                continue
+        return np.diag(np.sqrt(self.diagonal[span] + mu))
+
+    def step(self, mu: float, target: float, change: Array, guess: Array, exact: bool, budget: int) -> Step:
+        """Minimise the model of the barrier problem at `target`, with the curvature at `mu`, by conjugate gradients.
+
+        The rows' values are to move by `change`. `guess` holds earlier multipliers, which cancel most of the gradient.
+        """
+        whiten, unwhiten = self._whitening(mu, exact)
+        basis, triangle = _orthonormalise(whiten(self.rows).T)
+        gradient = whiten(self.gradient - target * self.identity - guess @ self.rows)
+
+        def apply(v: Array) -> Array:
+            return whiten(self.hessian(unwhiten(v), mu))
+
+        def project(v: Array) -> Array:
+            return v - basis @ (v @ basis)
+
+        # Reversed, the lower triangle is an upper one, which `solve` handles without pivoting.
+        point = basis @ np.linalg.solve(triangle.T[::-1, ::-1], change[::-1])[::-1]
+        gradient = gradient + apply(point)
+        residual = project(project(gradient))
+        search, size = -residual, float(residual @ residual)
+        enough, iterations = max(min(1e-3 * size, 1e-3 * mu), 1e-7 * mu, 1e-30), 0
+        while size > enough and iterations < budget:
+            image = apply(search)
+            bend = float(search @ image)
+            if not bend > 0:
+                break
+            point += size / bend * search
+            gradient += size / bend * image
+            residual = project(residual + size / bend * image)
+            previous, size = size, float(residual @ residual)
+            search = size / previous * search - residual
+            iterations += 1
+        multipliers = guess + np.linalg.solve(triangle, gradient @ basis)
+        return Step(unwhiten(point), multipliers, iterations, size <= enough)
+
+
+def _orthonormalise(columns: Array) -> tuple[Array, Array]:
+    if columns.size < 2**20:
+        return np.linalg.qr(columns)
+    import scipy.linalg  # slow to import, but it works in place
+
+    return scipy.linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
+
+
+def coupled_cones(program: Program) -> list[list[int]]:
+    """The runs of cones that the objective ties together."""
+    groups = {tuple(term.kraus) for term in program.terms if term.weight > 0}
+    return [list(group) for group in sorted(groups)]

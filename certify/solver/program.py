@@ -1,0 +1,151 @@
+"""A conic program: minimise entropy terms over positive blocks X_b and scalars, subject to equalities."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from certify.solver.problem import Array, dagger
+
+
+class Cone:
+    """Hermitian (or real symmetric) matrices of one size, as real vectors with the same inner product.
+
+    Coordinate e stands for the matrix c_e |i_e⟩⟨j_e| plus its adjoint.
+    """
+
+    def __init__(self, size: int, real: bool) -> None:
+        self.size, self.real = size, real
+        self.c: Array
+        if real:
+            self.i, self.j = np.triu_indices(size)
+            self.c = np.where(self.i == self.j, 0.5, np.sqrt(0.5))
+        else:
+            self.i, self.j = np.divmod(np.arange(size * size), size)
+            self.c = np.full(size * size, 0.5 + 0.5j)
+        self.length = len(self.c)
+        self._flat = self.i * size + self.j
+
+    def vector(self, matrices: Array) -> Array:
+        flat = matrices.reshape(*matrices.shape[:-2], -1)
+        return flat.real[..., self._flat] * (2 * self.c) if self.real else flat.real + flat.imag
+
+    def matrix(self, vector: Array) -> Array:
+        half = np.zeros(self.size * self.size, self.c.dtype)
+        half[self._flat] = self.c * vector
+        square = half.reshape(self.size, self.size)
+        return square + dagger(square)
+
+    def entries(self, symmetric: Array) -> Array:
+        """The factors by which an entry-wise product with a real symmetric matrix scales the coordinates."""
+        return symmetric.reshape(-1)[self._flat]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Constraint matrices on one cone, each kept as its nonzero rows and columns."""
+
+    rows: Array
+    supports: Array
+    values: Array
+
+    def congruent(self, factor: Array) -> Array:
+        """F† A F for each matrix A."""
+        pieces = factor[self.supports]
+        return dagger(pieces) @ (self.values @ pieces)
+
+
+@dataclass(frozen=True)
+class Entropy:
+    """The term weight · S(Σ_b K_b X_b K_b†) of the objective, with K_b = kraus[b] and S(X) = −Tr X ln X."""
+
+    weight: float
+    kraus: Mapping[int, Array]
+
+
+@dataclass
+class Program:
+    """Row r reads Σ_b Tr A_rb X_b + scalars[r] · s = rhs[r].
+
+    `reward` names a scalar s and the slope c(s) > 0 of a concave function that the objective subtracts.
+    """
+
+    cones: list[Cone]
+    batches: list[list[Batch]]
+    scalars: Array
+    rhs: Array
+    terms: list[Entropy] = field(default_factory=list)
+    reward: tuple[int, Callable[[float], float]] | None = None
+
+    def __post_init__(self) -> None:
+        ends = np.cumsum([0, *(cone.length for cone in self.cones), self.scalars.shape[1]])
+        *self.slices, self.scalar_slice = map(slice, ends[:-1], ends[1:])
+        self.length = int(ends[-1])
+        self.degree = sum(cone.size for cone in self.cones) + self.scalars.shape[1]
+
+    def scaled_rows(self, factors: Sequence[Array], scalars: Array) -> tuple[Array, Array]:
+        """The rows in the coordinates D of X = F(1 + D)F†, and their values at D = 0."""
+        rows = np.zeros((len(self.rhs), self.length))
+        rows[:, self.scalar_slice] = self.scalars * scalars
+        values = self.scalars @ scalars
+        for cone, batches, factor, part in zip(self.cones, self.batches, factors, self.slices, strict=True):
+            for batch in batches:
+                matrices = batch.congruent(factor)
+                rows[batch.rows, part] = cone.vector(matrices)
+                values[batch.rows] += np.trace(matrices, axis1=1, axis2=2).real
+        return rows, values
+
+    def select(self, kept: Array) -> Program:
+        """The program with only the rows in the mask."""
+        position = np.cumsum(kept) - 1
+        batches = [
+            [Batch(position[b.rows[k]], b.supports[k], b.values[k]) for b in row if (k := kept[b.rows]).any()]
+            for row in self.batches
+        ]
+        return Program(self.cones, batches, self.scalars[kept], self.rhs[kept])
+
+
+class Builder:
+    """Collects variables and rows."""
+
+    _BATCH_ENTRIES = 2**22  # bounds the memory of one `Batch.congruent`
+
+    def __init__(self) -> None:
+        self.cones: list[Cone] = []
+        self.scalar_count = 0
+        self.rhs: list[float] = []
+        self._matrices: dict[tuple[int, int], list[tuple[int, Array, Array]]] = defaultdict(list)
+        self._scalars: list[tuple[int, int, float]] = []
+
+    def cone(self, size: int, real: bool) -> int:
+        self.cones.append(Cone(size, real or size == 1))
+        return len(self.cones) - 1
+
+    def scalar(self) -> int:
+        self.scalar_count += 1
+        return self.scalar_count - 1
+
+    def row(self, matrices: Mapping[int, Array], scalars: Mapping[int, float], rhs: float) -> int:
+        row = len(self.rhs)
+        self.rhs.append(rhs)
+        self._scalars += [(row, index, value) for index, value in scalars.items()]
+        for index, matrix in matrices.items():
+            matrix = matrix.real if self.cones[index].real else matrix
+            support = np.flatnonzero(matrix.any(axis=0))
+            if len(support):
+                self._matrices[index, len(support)].append((row, support, matrix[np.ix_(support, support)]))
+        return row
+
+    def build(self) -> Program:
+        batches: list[list[Batch]] = [[] for _ in self.cones]
+        for (index, _), found in self._matrices.items():
+            step = max(1, self._BATCH_ENTRIES // self.cones[index].size ** 2)
+            for start in range(0, len(found), step):
+                batches[index].append(Batch(*map(np.array, zip(*found[start : start + step], strict=True))))
+        scalars = np.zeros((len(self.rhs), self.scalar_count))
+        for row, index, value in self._scalars:
+            scalars[row, index] += value
+        return Program(self.cones, batches, scalars, np.array(self.rhs))

@@ -1,0 +1,136 @@
+"""From a state and multipliers to a dual point whose every inequality holds strictly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certify.packing import pack
+from certify.solver.formulation import Multipliers, square_root
+from certify.solver.newton import svd
+from certify.solver.problem import Array, Problem, continuity, dagger
+from certify.solver.tail import choose_s0, slope
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A tangent point (a factor of each block inside Π), multipliers that go with it, and the tail's κ."""
+
+    states: Sequence[Array]
+    multipliers: Multipliers
+    kappa: float = math.inf
+
+
+@dataclass(frozen=True)
+class Dual:
+    """A dual point as the certificate stores it. `value` estimates, in doubles, the entropy that it proves."""
+
+    fields: dict[str, Any]
+    value: float
+
+
+def tangent(effects: Sequence[Array], state: Array, caution: float) -> tuple[dict[str, Any], Array]:
+    """Lemma 1's B, t, V and d for the tangent plane M at the state F F†, and M itself in bits."""
+    roots = [square_root(effect) for effect in effects]
+    isometry, factor = np.linalg.qr(np.vstack(roots))
+    left, values, _ = svd(factor @ state, full=False)
+    isometry, factor = isometry @ left, dagger(left) @ factor
+    floor = 4e-18 * caution * max(values[0] ** 2, 1e-30)
+    t = np.maximum(values * values, floor * 1e-14)
+    plane = (dagger(factor) * np.log2(t)) @ factor
+    blocks, spectra = [], []
+    for block in np.split(isometry, np.cumsum([len(root) for root in roots])[:-1]):
+        left, values, _ = svd(block * np.sqrt(t), full=False)
+        blocks.append(dagger(left) @ block)
+        spectra.append(values * values * (1 + 1e-11 * caution) + floor)
+        root = blocks[-1] @ factor
+        plane = plane - (dagger(root) * np.log2(spectra[-1])) @ root
+    fields = {"B": pack(factor), "t": pack(t), "V": [pack(v) for v in blocks], "d": [pack(d) for d in spectra]}
+    return fields, plane
+
+
+def least_eigenvalue(matrix: Array) -> float:
+    """Accurate even when the diagonal spans many orders of magnitude, unlike `eigvalsh` on the matrix itself."""
+    identity = np.eye(len(matrix))
+    for shift in 10.0 ** np.arange(-10, 12, 2):
+        shifted = matrix + shift * identity
+        scale = 1 / np.sqrt(np.abs(shifted.diagonal().real) + 1e-300)
+        try:
+            triangle = np.linalg.cholesky(shifted * np.outer(scale, scale))
+        except np.linalg.LinAlgError:
+            continue
+        inverse = np.linalg.inv(dagger(triangle)) * scale[:, None]
+        return float(1 / np.linalg.eigvalsh(inverse @ dagger(inverse))[-1] - shift)
+    return float(np.linalg.eigvalsh(matrix)[0])
+
+
+def _admissible(problem: Problem, multipliers: Multipliers) -> tuple[Array, Array]:
+    """y and Y with the signs that the verifier requires."""
+    y = np.where([o.low == -math.inf for o in problem.observables], np.maximum(multipliers.y, 0), multipliers.y)
+    for ray in problem.rays:
+        shortfall = -sum(y[j] * value for j, value in ray.items()) + 1e-15 * sum(abs(y[j] * v) for j, v in ray.items())
+        if shortfall > 0:
+            y[max(ray)] += shortfall / ray[max(ray)]
+    alice = multipliers.Y
+    if problem.marginal is not None and problem.marginal.dominated:
+        values = np.linalg.eigvalsh(alice)
+        alice = alice - max(values[-1] + 1e-14 * (1 - values[0]), 0) * np.eye(len(alice))
+    return y, alice
+
+
+def make_dual(problem: Problem, candidate: Candidate, caution: float = 1.0) -> Dual:
+    """Lower u (or Y) until the dual slack is positive. `caution` scales every allowance for rounding."""
+    y, alice = _admissible(problem, candidate.multipliers)
+    u, value, price = candidate.multipliers.u, -problem.correction, 0.0
+    slacks = [-block.lift(alice) - u * np.eye(block.size) for block in problem.blocks]
+    sizes = [np.full(block.size, 100 + abs(u) + 4 * np.linalg.norm(alice, 2)) for block in problem.blocks]
+
+    minorants = []
+    share = candidate.multipliers.price / sum(len(a.effects) for a in problem.announcements)
+    for announcement in problem.announcements:
+        symbols, inside = len(announcement.effects), problem.blocks[announcement.block].inside
+        effects = [announcement.shrunk(z, candidate.kappa) for z in range(symbols)]
+        fields, plane = tangent(effects, candidate.states[announcement.block], caution)
+        slacks[announcement.block][np.ix_(inside, inside)] += plane
+        negativity = max(0.0, *(-np.linalg.eigvalsh(effect)[0] for effect in effects))
+        epsilon = float(f"{caution * (1e-14 + 1e-15 * len(plane)) + 1.1 * negativity:.2g}")
+        fields["epsilon"] = repr(epsilon)
+        if problem.tail:
+            s0 = choose_s0(symbols, candidate.kappa, share * symbols)
+            fields |= {"kappa": repr(float(candidate.kappa)), "s0": repr(s0)}
+            price += slope(symbols, s0) * candidate.kappa
+            value -= math.log2(1 + s0) + slope(symbols, s0) * epsilon
+        else:
+            value -= continuity(symbols * epsilon, symbols)
+        minorants.append(fields)
+
+    for multiplier, observable in zip(y, problem.observables, strict=True):
+        value -= multiplier * (observable.high if multiplier >= 0 else observable.low)
+        for index, part in observable.parts.items():
+            slacks[index] += multiplier * (np.diag(part) if part.ndim == 1 else part)
+            sizes[index] += abs(multiplier) * (np.abs(part) if part.ndim == 1 else np.abs(part).sum(axis=1))
+    shift = min(
+        least_eigenvalue(slack - np.diag((price * (1 + 1e-15)) * ~block.inside + 5e-16 * caution * size))
+        for slack, size, block in zip(slacks, sizes, problem.blocks, strict=True)
+    )
+    shift -= 1e-12 * caution**2 + 1e-6 * abs(shift)
+
+    dual: dict[str, Any] = {"minorants": minorants, "y": pack(y)}
+    if problem.tail:
+        alice = alice + shift * np.eye(len(alice))
+    else:
+        u += shift
+        dual["u"] = repr(float(u))
+        value += min(u, u * (1 - problem.weight))
+    if problem.marginal is not None:
+        dual["Y"] = pack(np.tril(alice.real) + np.triu(alice.imag, 1))
+        value += float(np.vdot(alice, problem.marginal.state).real)
+        if not problem.tail:
+            norm = float(np.linalg.norm(alice, 2)) * (1 + 1e-13) + 1e-13
+            dual["y_s"] = repr(norm)
+            value -= norm * problem.marginal.distance
+    return Dual(dual, float(value))

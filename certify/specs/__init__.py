@@ -1,0 +1,52 @@
+"""Specs as users write them, turned into the statements that certificates hold."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from certify.specs.settings import apply_settings
+from certify.specs.syntax import read_spec_text, tidy
+from proofs.errors import InputError
+from proofs.files import read_file
+from proofs.protocols import read_statement
+from proofs.verifier import working_precision
+
+Spec = Mapping[str, Any] | str | os.PathLike[str]
+PROTOCOLS = ("dmcv", "unbalanced-bb84", "matrices")
+
+
+def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A spec's tables with numbers as strings and `settings` applied, not yet checked or filled in.
+
+    `spec` is a mapping, the path of a TOML or JSON file, or such a file's text.
+    """
+    if isinstance(spec, Mapping):
+        raw = spec
+    elif isinstance(spec, str) and ("\n" in spec or spec.lstrip().startswith("{")):
+        raw = read_spec_text(spec.encode(errors="replace"), "the spec")
+    elif isinstance(spec, str | os.PathLike):
+        raw = read_spec_text(read_file(spec), os.fspath(spec))
+    else:
+        raise InputError(f"a spec is a path, a mapping or text, not {type(spec).__name__}")
+    return apply_settings(tidy(raw), settings or {})
+
+
+def load_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The checked statement, with every default filled in. A statement is itself a valid spec."""
+    tables = read_spec(spec, settings)
+    if tables.get("protocol") == "matrices":
+        from certify.specs.kraus import replace_kraus_operators
+
+        tables = replace_kraus_operators(tables)
+    with working_precision():
+        return read_statement(tables, complete=False)[1]
+
+
+def template(protocol: str) -> str:
+    """A commented spec that certifies as it stands."""
+    if protocol not in PROTOCOLS:
+        raise InputError(f"there is no template for {protocol!r}; choose one of {', '.join(PROTOCOLS)}")
+    return (resources.files("certify") / "templates" / f"{protocol}.toml").read_text(encoding="utf-8")

@@ -1,0 +1,67 @@
+"""Changing single keys of a spec, as `--set table.key=value` does."""
+
+from __future__ import annotations
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from certify.specs.syntax import tidy
+from proofs.errors import InputError
+from proofs.reading.fields import quote
+
+# Setting a key removes the other ways of saying the same thing.
+_REPLACES = {
+    "channel.distance_km": ("loss_db", "transmittance"),
+    "channel.loss_db": ("distance_km", "attenuation_db_per_km", "transmittance"),
+    "channel.transmittance": ("distance_km", "attenuation_db_per_km", "loss_db"),
+    "source.amplitude": ("mean_photons",),
+    "source.mean_photons": ("amplitude",),
+    "reconciliation.leak": ("efficiency", "inefficiency", "pass_probability", "error_rate"),
+    "reconciliation.efficiency": ("leak",),
+    "reconciliation.inefficiency": ("leak",),
+}
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """From "table.key=value" to a mapping. A value is a TOML number, string, list or boolean, or else bare text."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {quote(assignment)} must have the form table.key=value")
+        try:
+            (value,) = tomllib.loads(f"value = {text}", parse_float=str).values()
+        except (ValueError, RecursionError):
+            value = text
+        settings[key.strip()] = text if "#" in text and text[:1] not in "\"'" else value
+    return settings
+
+
+def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with each dotted key set. An entry of a list is named by its index, as in measured[0].n."""
+    result = copy.deepcopy(tables)
+    keys = {
+        ".".join(re.split(r"[.\[]", key.strip().lower().replace("]", ""))): value for key, value in settings.items()
+    }
+    for key, value in keys.items():
+        *parents, last = key.split(".")
+        node: Any = result
+        for part in parents:
+            node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
+        if isinstance(node, dict):
+            for other in _REPLACES.get(key, ()):
+                if ".".join([*parents, other]) not in keys:
+                    node.pop(other, None)
+            node[last] = tidy(value, last, key)
+        else:
+            node[_index(node, last, key)] = tidy(value, last, key)
+    return result
+
+
+def _index(node: Any, part: str, key: str) -> int:
+    if not isinstance(node, list) or not re.fullmatch("[0-9]{1,6}", part) or int(part) >= len(node):
+        raise InputError(f"cannot set {quote(key)}: the spec has no entry {quote(part)} there")
+    return int(part)
