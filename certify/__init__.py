@@ -8,19 +8,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from certify.certificate import Certificate
     from certify.errors import SolverError
+    from certify.lab.estimation import MeasuredSpec, estimate
+    from certify.lab.simulation import simulate
     from certify.proving import rate
 
 __all__ = [
     "Certificate",
+    "MeasuredSpec",
     "SolverError",
+    "estimate",
     "rate",
+    "simulate",
 ]
 
 # NumPy and the solver load on first use, so that commands which need neither start quickly.
 _HOMES = {
     "Certificate": "certify.certificate",
+    "MeasuredSpec": "certify.lab.estimation",
     "SolverError": "certify.errors",
+    "estimate": "certify.lab.estimation",
     "rate": "certify.proving",
+    "simulate": "certify.lab.simulation",
 }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from certify.cli import rate, signing, verify
+from certify.cli import lab, rate, signing, verify
 from proofs.command import tolerate_any_terminal
 from proofs.errors import VerificationError
 from proofs.reading.fields import printable
@@ -19,6 +19,8 @@ app.command()(rate.rate)
 app.command()(verify.verify)
 app.command()(signing.keygen)
 app.command()(signing.sign)
+app.command()(lab.estimate)
+app.command()(lab.simulate)
 
 
 def _show_version(wanted: bool) -> None:

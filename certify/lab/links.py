@@ -1,0 +1,21 @@
+"""The heterodyne link that a spec describes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from proofs.errors import InputError
+from proofs.protocols import read_statement
+from proofs.protocols.dmcv import Dmcv
+from proofs.protocols.dmcv.statement import Link
+from proofs.reading.fields import quote
+from proofs.verifier import working_precision
+
+
+def read_dmcv(tables: dict[str, Any]) -> Link:
+    if tables.get("protocol", "dmcv") != "dmcv":
+        raise InputError(f'heterodyne samples belong to protocol = "dmcv", not {quote(tables["protocol"])}')
+    with working_precision():
+        physics, _ = read_statement(tables, complete=False)
+    assert isinstance(physics, Dmcv)
+    return physics.link
