@@ -83,7 +83,7 @@ class _Run:
                 if exhausted and barrier < 0.1 * relaxation:
                     break
                 if self.tuner is not None and path.point.mu < 1e-3:
-                    self.tuner.measure(path.point)
+                    self.tuner.measure(path.point.factors)
                     if self.tuner.follow(path.point):
                         path.move_to(path.point)
                         path.centre(NEAR)

@@ -58,6 +58,11 @@ class Spectrum:
         return np.hstack([images.real, images.imag]) if np.iscomplexobj(images) else images
 
 
+def entropy(terms: Sequence[Entropy], factors: Sequence[Array]) -> float:
+    """The objective at the blocks F F†."""
+    return -sum(term.weight * float(Spectrum(term, factors).x_log_x.sum()) for term in terms)
+
+
 @dataclass(frozen=True)
 class Step:
     """A direction D, the rows' multipliers there, and the conjugate-gradient iterations it took."""

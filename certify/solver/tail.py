@@ -11,10 +11,9 @@ import math
 from collections.abc import Sequence
 
 from certify.solver.formulation import Formulation
-from certify.solver.newton import Spectrum
+from certify.solver.newton import entropy
 from certify.solver.path import Iterate
 from certify.solver.problem import Array
-from certify.solver.program import Entropy
 
 LEAST_S0 = 1e-14
 
@@ -42,9 +41,9 @@ class TailTuner:
         self.probes = formulation.terms(math.inf), formulation.terms(2.0)
         self.kappa, self.loss = math.inf, 1e-9
         self.use(2.0)
-        formulation.program.reward = formulation.tail_scalar, lambda w: self._best(w)[1] * math.log(2)
+        formulation.program.reward = formulation.tail_scalar, lambda w: self.best(w)[1] * math.log(2)
 
-    def _best(self, weight: float) -> tuple[float, float]:
+    def best(self, weight: float) -> tuple[float, float]:
         """The κ that costs least at a tail weight, and its price in bits."""
         kappa = 1.0
         for _ in range(5):
@@ -61,19 +60,15 @@ class TailTuner:
         self.kappa = kappa
         self.formulation.program.terms = self.formulation.terms(kappa)
 
-    def measure(self, point: Iterate) -> None:
+    def measure(self, factors: Sequence[Array]) -> None:
         """Estimate a from the entropy of the current state under two values of κ."""
-        whole, shrunk = (_entropy(terms, point.factors) for terms in self.probes)
+        whole, shrunk = (entropy(terms, factors) for terms in self.probes)
         self.loss = max(2 * (whole - shrunk) / math.log(2), 1e-13 * self.least**3)
 
     def follow(self, point: Iterate) -> bool:
         """Move κ to suit the current point, and say whether it moved."""
-        kappa = self._best(point.scalars[self.formulation.tail_scalar])[0]
+        kappa = self.best(point.scalars[self.formulation.tail_scalar])[0]
         if abs(kappa / self.kappa - 1) < 1e-3:
             return False
         self.use(kappa)
         return True
-
-
-def _entropy(terms: Sequence[Entropy], factors: Sequence[Array]) -> float:
-    return -sum(term.weight * float(Spectrum(term, factors).x_log_x.sum()) for term in terms)
