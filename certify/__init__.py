@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from certify.certificate import Certificate
     from certify.errors import SolverError
+    from certify.importing import import_problem
     from certify.lab.estimation import MeasuredSpec, estimate
     from certify.lab.simulation import simulate
     from certify.proving import rate
+    from certify.reports import write_report
 
 __all__ = [
     "Certificate",
     "MeasuredSpec",
     "SolverError",
     "estimate",
+    "import_problem",
     "rate",
     "simulate",
+    "write_report",
 ]
 
 # NumPy and the solver load on first use, so that commands which need neither start quickly.
@@ -27,8 +31,10 @@ _HOMES = {
     "MeasuredSpec": "certify.lab.estimation",
     "SolverError": "certify.errors",
     "estimate": "certify.lab.estimation",
+    "import_problem": "certify.importing",
     "rate": "certify.proving",
     "simulate": "certify.lab.simulation",
+    "write_report": "certify.reports",
 }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from certify.cli import lab, rate, signing, verify
+from certify.cli import importing, lab, rate, report, signing, verify
 from proofs.command import tolerate_any_terminal
 from proofs.errors import VerificationError
 from proofs.reading.fields import printable
@@ -21,6 +21,8 @@ app.command()(signing.keygen)
 app.command()(signing.sign)
 app.command()(lab.estimate)
 app.command()(lab.simulate)
+app.command()(report.report)
+app.command("import")(importing.import_problem)
 
 
 def _show_version(wanted: bool) -> None:

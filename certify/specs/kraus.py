@@ -13,22 +13,34 @@ from certify.packing import pack, unpack
 from certify.solver.problem import Array, dagger
 from proofs import limits
 from proofs.errors import InputError
+from proofs.protocols.matrices import EFFECT_SUM
 from proofs.reading.fields import Table, number, numbers, sequence
 
 ROUNDING = 1e-12  # the largest departure from Hermitian, from a projector or from orthogonal that counts as rounding
 MOST_ROWS = 8 * limits.DIMENSION
 
+Named = tuple[str, Array]
+
 
 def as_matrix(value: Any, name: str) -> Array:
+    """Finite doubles, from a dense or sparse matrix of any numeric type."""
     try:
-        matrix = np.asarray(value).astype(complex if np.iscomplexobj(value) else float)
-    except (TypeError, ValueError):
+        shape = np.shape(value)
+        if len(shape) != 2 or not 1 <= min(shape) <= max(shape) <= MOST_ROWS:
+            raise InputError(f"{name} has shape {shape}; it must be a matrix of 1 to {MOST_ROWS} rows and columns")
+        if hasattr(value, "check_format"):
+            value.check_format()  # a damaged file's indices would be followed blindly
+        dense = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if dense.dtype.kind not in "biufcO" or (dense.dtype == object and any(map(np.ndim, dense.flat))):
+            raise TypeError
+        matrix = dense.astype(complex)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a matrix of numbers") from None
-    if matrix.ndim != 2 or matrix.size == 0 or max(matrix.shape) > MOST_ROWS:
-        raise InputError(f"{name} has shape {matrix.shape}; it must be a matrix of 1 to {MOST_ROWS} rows and columns")
     if not np.isfinite(matrix).all() or np.abs(matrix).max() > 1e100:
         raise InputError(f"{name} holds a NaN, an infinity or a number past 1e100")
-    return matrix
+    return matrix if matrix.imag.any() else matrix.real.copy()
 
 
 def hermitian_part(matrix: Array, name: str) -> Array:
@@ -64,9 +76,7 @@ def _read_matrix(value: Any, name: str) -> Array:
     return as_matrix([[entry(x, f"{name}[{i}][{j}]") for j, x in enumerate(row)] for i, row in enumerate(cells)], name)
 
 
-def effects_from_kraus(
-    kraus: Sequence[tuple[str, Array]], projectors: Sequence[tuple[str, Array]]
-) -> list[list[Array]]:
+def effects_from_kraus(kraus: Sequence[Named], projectors: Sequence[Named]) -> list[list[Array]]:
     """P_az = K_a† Z_z K_a, from named matrices.
 
     D(G(ρ)‖Z(G(ρ))) with G(ρ) = Σ K_a ρ K_a† is the sum of the announcements' entropies only if the Z_z are
@@ -86,16 +96,23 @@ def effects_from_kraus(
             raise InputError(f"{name} and {other} are not orthogonal, so they do not define a key value")
 
     images = [[projector @ operator for _, projector in projectors] for _, operator in kraus]
-    for (name, operator), row in zip(kraus, images, strict=True):
-        if np.abs(sum(row) - operator).max() > ROUNDING:
-            raise InputError(f"the key projectors do not sum to the identity on the output of {name}")
+    scales = [np.linalg.norm(operator, axis=0).max() for _, operator in kraus]
+    for (name, operator), row, scale in zip(kraus, images, scales, strict=True):
+        if np.abs(sum(row) - operator).max() > ROUNDING * scale:
+            span = f"{projectors[0][0]} to {projectors[-1][0]}"
+            raise InputError(f"the key projectors {span} do not sum to the identity on the output of {name}")
     for a, b in itertools.combinations(range(len(kraus)), 2):
-        if any(np.abs(dagger(left) @ right).max() > ROUNDING for left, right in zip(images[a], images[b], strict=True)):
+        overlap = max(np.abs(dagger(left) @ right).max() for left, right in zip(images[a], images[b], strict=True))
+        if overlap > ROUNDING * scales[a] * scales[b]:
             raise InputError(
                 f"the outputs of {kraus[a][0]} and {kraus[b][0]} are not orthogonal. Each Kraus operator must stand"
                 " for one public announcement that can be read from its output; otherwise the entropy is not the sum"
                 " of the announcements' entropies, and adding them could overstate it"
             )
+    largest = np.linalg.eigvalsh(sum(dagger(operator) @ operator for _, operator in kraus))[-1]
+    if largest > double(EFFECT_SUM):
+        span = first if len(kraus) == 1 else f"{first} to {kraus[-1][0]}"
+        raise InputError(f"Σ K†K over {span} has the eigenvalue {largest:.12g}; a physical map has none above 1")
     return [[(gram + dagger(gram)) / 2 for gram in (dagger(image) @ image for image in row)] for row in images]
 
 

@@ -1,0 +1,151 @@
+"""What a report says, in every format."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from importlib import metadata
+
+from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section
+from certify.reports.evidence import Evidence
+from certify.reports.parameters import PROTOCOLS, parameter_blocks
+from proofs.reading.document import FORMAT, UNIT
+from proofs.verdict import Verdict
+
+HEADING = "Key-rate certificate report"
+
+_OWN_RESULTS = {
+    "tail": "The tail reduction is the qkd-certify project's own theorem, and has not been peer-reviewed.",
+    "cross-click": "The stronger cross-click constraint is the qkd-certify project's own, and has not been"
+    " peer-reviewed.",
+}
+_SIGNATURES = {
+    "trusted": "Every signature is valid, and a key in the list of allowed signers made at least one.",
+    "valid": "Every signature is valid, but no list of allowed signers was given, and anyone can make a valid"
+    " signature. Compare each fingerprint with one that you trust.",
+    "unsigned": "The certificate is unsigned, so nothing shows who made it. The proof does not depend on that.",
+}
+
+
+def verifier_name() -> str:
+    try:
+        return f"qkd-certify {metadata.version('qkd-certify')}"
+    except metadata.PackageNotFoundError:
+        return "qkd-certify"
+
+
+def figure(value: Decimal) -> str:
+    """Every digit of the verdict's number, with an exponent only where zeros would fill the line."""
+    return f"{value:f}" if abs(value.adjusted()) <= 12 else f"{value:e}"
+
+
+def cautions(verdict: Verdict) -> list[str]:
+    """What a reader of the rate must not miss."""
+    found = []
+    if verdict.key_rate <= 0:
+        found.append("The bound is not positive, so it certifies no key.")
+    if not verdict.consistent:
+        found.append(
+            "The claim is conditional on some quantum state fitting the stated statistics. That is not proved, and"
+            " if no state fits them, the bound says nothing."
+        )
+    if verdict.leak == 0:
+        found.append(
+            "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
+        )
+    if verdict.reduction in _OWN_RESULTS:
+        found.append(_OWN_RESULTS[verdict.reduction])
+    return found
+
+
+def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
+    verdict = evidence.verdict
+    checks = [
+        Paragraph(
+            "The verifier built every operator from the parameters, and proved each line in exact or ball arithmetic."
+            " An undecided comparison counts as a failure. proofs/README.md in the source defines the symbols."
+        ),
+        Rows(("Check", "What it proved", "Result"), [(name, text, "passed") for name, text in verdict.checks.items()]),
+    ]
+    return [
+        Section("Claim", _claim(verdict)),
+        Section("Assumptions", [Bullets(verdict.assumptions)]),
+        Section("From entropy to rate", _budget(verdict)),
+        *([Section("Phase space", pictures)] if pictures else []),
+        Section("Parameters", parameter_blocks(verdict.statement)),
+        Section("Checks passed", checks),
+        Section("Signatures", _signatures(evidence)),
+        Section("Certificate", _identity(evidence)),
+        Section("Verify it again", _commands(evidence)),
+    ]
+
+
+def _claim(verdict: Verdict) -> list[Block]:
+    status = "Proved" if verdict.consistent else "Proved, conditionally"
+    source = "simulated" if "channel" in verdict.statement else "stated"
+    fit = " A quantum state that fits them is proved to exist." if verdict.consistent else ""
+    return [
+        Paragraph(f"{status}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
+        *(Paragraph(text, "caution") for text in cautions(verdict)),
+        Paragraph(
+            f"This is a lower bound on the asymptotic secret key rate of {PROTOCOLS[verdict.statement['protocol']]},"
+            f" under the assumptions below and for the {source} statistics.{fit} It rests on the {verdict.basis}."
+        ),
+    ]
+
+
+def _budget(verdict: Verdict) -> list[Block]:
+    rows = [
+        ("Entropy H(Z|E), after all corrections", f"≥ {figure(verdict.entropy)}", UNIT),
+        ("minus the leak of error correction", f"≤ {figure(verdict.leak)}", UNIT),
+        ("Key rate", f"≥ {figure(verdict.key_rate)}", UNIT),
+    ]
+    if verdict.weight is not None and verdict.correction is not None:
+        rows[:0] = [
+            ("Weight W outside the finite subspace", f"≤ {figure(verdict.weight)}", "probability"),
+            ("Correction Δ, already subtracted from the entropy", f"≤ {figure(verdict.correction)}", UNIT),
+        ]
+    return [
+        Rows(("Quantity", "Proved bound", "Unit"), rows, exact=(1,)),
+        Paragraph(
+            "Lower bounds are rounded down and upper bounds up. The key rate is the certificate's claim, which is"
+            " proved to be at most the entropy minus the leak."
+        ),
+    ]
+
+
+def _signatures(evidence: Evidence) -> list[Block]:
+    status = evidence.verdict.signature
+    blocks: list[Block] = [Paragraph(f"Status: {status}. {_SIGNATURES[status]}")]
+    if evidence.signers:
+        unlisted = "(not checked)" if evidence.signers_file is None else "(not in the list)"
+        rows = [(str(k), s.fingerprint, ", ".join(s.principals) or unlisted) for k, s in enumerate(evidence.signers, 1)]
+        blocks.append(Rows(("Signature", "Ed25519 key", "Listed as"), rows, exact=(1,)))
+        blocks.append(Paragraph("A signature shows origin, not truth."))
+    return blocks
+
+
+def _identity(evidence: Evidence) -> list[Block]:
+    rows = [("File", evidence.file), *evidence.hashes(), ("Format", FORMAT), ("Verified by", verifier_name())]
+    text = (
+        "The signed bytes hold the statement, the claim and the witness. Their hash stays the same when a signature is"
+        " added or the file is indented anew; the file's does not."
+    )
+    if "data" in evidence.verdict.statement:
+        text += " The data file's hash is as the certificate states it: the verifier has not read that file."
+    return [Rows(("Item", "Value"), rows, exact=(1,)), Paragraph(text)]
+
+
+def _commands(evidence: Evidence) -> list[Block]:
+    arguments = evidence.verify_arguments()
+    blocks: list[Block] = [
+        Paragraph(
+            "This report is not itself a proof, and is not signed. In a folder that holds the files named here, either"
+            " command proves the claim again and exits with status 0. The second loads no solver code."
+        ),
+        Commands([f"certify verify {arguments}", f"python -m proofs {arguments}"]),
+        Paragraph("These print the hashes above:"),
+        Commands(evidence.hash_commands()),
+    ]
+    if evidence.signers:
+        blocks += [Paragraph("These check the signatures with OpenSSH alone:"), Commands(evidence.signature_commands())]
+    return blocks

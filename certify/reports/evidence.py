@@ -1,0 +1,82 @@
+"""A verified certificate file, and the commands that check it again."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from proofs.files import read_file, read_signers
+from proofs.reading import document
+from proofs.signatures import NAMESPACE, Signer, check_signatures
+from proofs.verdict import Verdict
+from proofs.verifier import verify_bytes
+
+Name = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`signers` has one entry for each signature, in the file's order. File names carry no folder."""
+
+    verdict: Verdict
+    file: str
+    sha256: str
+    signers: list[Signer]
+    signers_file: str | None
+
+    def hashes(self) -> list[tuple[str, str]]:
+        found = [("SHA-256 of the file", self.sha256), ("SHA-256 of the signed bytes", self.verdict.digest)]
+        if "data" in self.verdict.statement:
+            found.append(("SHA-256 of the data file", self.verdict.statement["data"]["sha256"]))
+        return found
+
+    def verify_arguments(self) -> str:
+        listed = "" if self.signers_file is None else f" --signers {_path_word(self.signers_file)}"
+        return _path_word(self.file) + listed
+
+    def hash_commands(self) -> list[str]:
+        """One for each of `hashes`."""
+        lines = [f"sha256sum {_path_word(self.file)}", f"jq -cjS .signed {_path_word(self.file)} | sha256sum"]
+        if data := self.verdict.statement.get("data", {}).get("file"):
+            lines.append(f"sha256sum {_path_word(data.replace(chr(92), '/').rpartition('/')[2])}")
+        return lines
+
+    def signature_commands(self) -> list[str]:
+        lines, file = [], _path_word(self.file)
+        for k, signer in enumerate(self.signers):
+            check = "check-novalidate"
+            if signer.principals and self.signers_file is not None:
+                check = f"verify -f {_path_word(self.signers_file)} -I {_shell_word(signer.principals[0])}"
+            lines.append(f"jq -r '.signatures[{k}].sshsig[]' {file} > signature-{k + 1}.sig")
+            lines.append(f"jq -cjS .signed {file} | ssh-keygen -Y {check} -n {NAMESPACE} -s signature-{k + 1}.sig")
+        return lines
+
+
+def _shell_word(text: str) -> str:
+    """One shell word. What a page cannot show is written as $'\\xNN' bytes, which bash and zsh read."""
+    if text.isprintable():
+        return shlex.quote(text)
+    data = text.encode(errors="surrogateescape")
+    return "$'" + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in data) + "'"
+
+
+def _path_word(name: str) -> str:
+    return _shell_word(f"./{name}" if name.startswith("-") else name)
+
+
+def gather(certificate: Name, signers: Name | None) -> Evidence:
+    """Verify, or raise. The file is read once, so the hash is that of the bytes that were proved."""
+    allowed, data = read_signers(signers), read_file(certificate)
+    verdict = verify_bytes(data, allowed)
+    parsed = document.parse(data)
+    message = document.canonical(parsed["signed"])
+    return Evidence(
+        verdict=verdict,
+        file=Path(certificate).name,
+        sha256=hashlib.sha256(data).hexdigest(),
+        signers=[check_signatures(message, [lines], allowed).signers[0] for lines in document.signature_lines(parsed)],
+        signers_file=None if signers is None else Path(signers).name,
+    )
