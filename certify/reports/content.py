@@ -52,14 +52,12 @@ def cautions(verdict: Verdict) -> list[str]:
         found.append(
             "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
         )
-    if verdict.reduction in _OWN_RESULTS:
-        found.append(_OWN_RESULTS[verdict.reduction])
     return found
 
 
 def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
     verdict = evidence.verdict
-    checks = [
+    checks: list[Block] = [
         Paragraph(
             "The verifier built every operator from the parameters, and proved each line in exact or ball arithmetic."
             " An undecided comparison counts as a failure. proofs/README.md in the source defines the symbols."
@@ -83,9 +81,10 @@ def _claim(verdict: Verdict) -> list[Block]:
     status = "Proved" if verdict.consistent else "Proved, conditionally"
     source = "simulated" if "channel" in verdict.statement else "stated"
     fit = " A quantum state that fits them is proved to exist." if verdict.consistent else ""
+    own = [_OWN_RESULTS[verdict.reduction]] if verdict.reduction in _OWN_RESULTS else []
     return [
         Paragraph(f"{status}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
-        *(Paragraph(text, "caution") for text in cautions(verdict)),
+        *(Paragraph(text, "caution") for text in cautions(verdict) + own),
         Paragraph(
             f"This is a lower bound on the asymptotic secret key rate of {PROTOCOLS[verdict.statement['protocol']]},"
             f" under the assumptions below and for the {source} statistics.{fit} It rests on the {verdict.basis}."
@@ -96,8 +95,8 @@ def _claim(verdict: Verdict) -> list[Block]:
 def _budget(verdict: Verdict) -> list[Block]:
     rows = [
         ("Entropy H(Z|E), after all corrections", f"≥ {figure(verdict.entropy)}", UNIT),
-        ("minus the leak of error correction", f"≤ {figure(verdict.leak)}", UNIT),
-        ("Key rate", f"≥ {figure(verdict.key_rate)}", UNIT),
+        ("Leak of error correction", f"≤ {figure(verdict.leak)}", UNIT),
+        ("Key rate: the entropy minus the leak", f"≥ {figure(verdict.key_rate)}", UNIT),
     ]
     if verdict.weight is not None and verdict.correction is not None:
         rows[:0] = [

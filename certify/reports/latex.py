@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from certify.reports.content import cautions, verifier_name
+from certify.reports.content import cautions, figure, verifier_name
 from certify.reports.evidence import Evidence
 from certify.reports.latex_text import escape, typewriter
 from certify.reports.parameters import PROTOCOLS, settings, spelled
@@ -15,7 +15,7 @@ PARAGRAPH_DIGITS, TABLE_DIGITS = 4, 8
 LONGEST_VALUE = 70  # characters; a longer value is left to the certificate
 
 # LaTeX sets \@nodocument to \relax at \begin{document}.
-_OPENING = r"""% Compile this file alone, or \input it in a paper. It needs no package.
+_OPENING = r"""% Compile this file alone (twice, for the reference), or \input it in a paper. It needs no package.
 % To paste it into a paper, leave out the lines that name \qkdreportend.
 \expandafter\ifx\csname @nodocument\endcsname\relax\def\qkdreportend{}\else\documentclass{article}\def\qkdreportend{\end{document}}\begin{document}\fi
 """  # noqa: E501
@@ -87,6 +87,8 @@ def render(evidence: Evidence) -> str:
     verdict = evidence.verdict
     label = f"tab:certificate-{verdict.digest[:8]}"
     lines = [
+        f"% Key rate, in full: {figure(verdict.key_rate)} {UNIT}",
+        *(f"% {name}: {digest}" for name, digest in evidence.hashes()),
         _OPENING,
         _paragraph(evidence, label),
         "",
@@ -96,9 +98,9 @@ def render(evidence: Evidence) -> str:
         rf"\label{{{label}}}",
         r"\centering\small",
         r"\begin{tabular}{@{}p{0.47\linewidth}p{0.47\linewidth}@{}}",
-        r"\hline",
+        r"\noalign{\smallskip}\hline\noalign{\smallskip}",
     ]
     for group in (_parameters(verdict), _bounds(verdict), _identity(evidence)):
         lines += [rf"\raggedright {name} & \raggedright {value} \tabularnewline" for name, value in group]
-        lines.append(r"\hline")
+        lines.append(r"\noalign{\smallskip}\hline\noalign{\smallskip}")
     return "\n".join([*lines, r"\end{tabular}", r"\end{table}", "", r"\qkdreportend", ""])

@@ -27,9 +27,9 @@ _NAMED = (
 _CHARACTERS = {
     **{c: f"${command}$" for c, command in _MATHS.items()},
     **{c: f"\\{name}{{}}" for c, name in zip("ßæÆœŒøØłŁı–—‘’“”", _NAMED.split(), strict=True)},
-    **{c: f"\\{c}" for c in "#$%&"},
+    **{c: f"\\{c}" for c in "#%&"},
     # The typewriter font has these at their ASCII places in every encoding.
-    **{c: f"\\texttt{{\\char{ord(c)}}}" for c in '\\{}_^~"<>|'},
+    **{c: f"\\texttt{{\\char{ord(c)}}}" for c in '\\{}_^~"<>|$'},
     # Braces keep these from being read as an argument of the \\ that ends a row.
     **{c: f"{{{c}}}" for c in "[]*"},
     "`": r"\textasciigrave{}",
@@ -43,7 +43,7 @@ _ACCENTS = dict(
 def _character(c: str) -> str:
     if c in _CHARACTERS:
         return _CHARACTERS[c]
-    base, *marks = unicodedata.normalize("NFD", c)
+    base, *marks = list(unicodedata.normalize("NFD", c))
     if not base.isascii() or (marks and not base.isalpha()) or not all(mark in _ACCENTS for mark in marks):
         return f"{{[U+{ord(c):04X}]}}"
     for mark in marks:

@@ -46,7 +46,7 @@ class Plane:
                 [max(-self.reach, min(self.reach, end)) for end in band] for band in (region.x_band, region.p_band)
             )
             corners = [complex(x0, p0), complex(x1, p0), complex(x1, p1), complex(x0, p1)]
-            return corners, complex(0.2 * x0 + 0.8 * x1, 0.2 * p0 + 0.8 * p1)
+            return corners, complex(_outward(x0, x1), _outward(p0, p1))
         rays = [cmath.rect(1, 2 * math.pi * region.turns + region.half_width * k / 12) for k in range(-12, 13)]
         corners = [region.radius * ray for ray in rays] + [2 * self.reach * ray for ray in rays[::-6]]
         return corners, 0.9 * self.reach * rays[12]
@@ -77,6 +77,11 @@ class Plane:
                 f'<text transform="translate(-38 {middle}) rotate(-90)">Im {symbol}</text></g>',
             ]
         )
+
+
+def _outward(low: float, high: float) -> float:
+    """A place in a band, towards the end that is further from the signals."""
+    return (low + high) / 2 + math.copysign(0.3, low + high) * (high - low)
 
 
 def _extent(points: Sequence[complex]) -> float:
