@@ -22,11 +22,11 @@ LAYOUTS = "give vectors or fields named signal, x and p, or one N × 3 or 3 × N
 
 @dataclass(frozen=True)
 class Variable:
-    """An array that has not been read yet. `rows(start, stop)` reads a run along its longest axis, as axis 0."""
+    """An array that has not been read yet. `columns(start, stop)` reads a run along its longest axis."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    rows: Callable[[int, int], Array]
+    columns: Callable[[int, int], list[Array]]
 
     @property
     def length(self) -> int:
@@ -95,10 +95,8 @@ def _batches(variables: Mapping[str, Variable]) -> Iterator[Batch]:
     step = max(1, min(BATCH_ROWS, BATCH_BYTES // first.dtype.itemsize))
     for start in range(0, first.length, step):
         stop = min(start + step, first.length)
-        runs = [variable.rows(start, stop) for _, variable in chosen]
-        if len(runs) == 1:
-            runs = [runs[0][field] for field in fields] or list(runs[0].T)
-        signal, x, p = (run.reshape(-1) for run in runs)
+        columns = [column for _, variable in chosen for column in variable.columns(start, stop)]
+        signal, x, p = [columns[0][field] for field in fields] or columns
         yield Batch(signal, x, p, range(start, stop))
 
 
@@ -124,24 +122,25 @@ def _npy_variable(open_stream: Callable[[], Any], size: int, name: str) -> Varia
             streams[cursor].seek(position)
         return np.frombuffer(streams[cursor].read(items * dtype.itemsize), dtype, items)
 
-    def rows(start: int, stop: int) -> Array:
+    def columns(start: int, stop: int) -> list[Array]:
         width = count // length
         if by_column:
-            return np.array([read(k, k * length + start, stop - start) for k in range(width)]).T
-        return read(0, start * width, (stop - start) * width).reshape(-1, width)
+            return [read(k, k * length + start, stop - start) for k in range(width)]
+        return list(read(0, start * width, (stop - start) * width).reshape(-1, width).T)
 
-    return Variable(shape, dtype, rows)
+    return Variable(shape, dtype, columns)
 
 
 def _sliced(array: Any) -> Variable:
     """An array in memory, or an HDF5 dataset."""
     shape = array.shape or ()
 
-    def rows(start: int, stop: int) -> Array:
+    def columns(start: int, stop: int) -> list[Array]:
         axis = shape.index(max(shape))
-        return np.moveaxis(array[(slice(None),) * axis + (slice(start, stop),)], axis, 0)
+        run = array[(slice(None),) * axis + (slice(start, stop),)]
+        return list(np.moveaxis(run, axis, -1).reshape(-1, stop - start))
 
-    return Variable(shape, array.dtype, rows)
+    return Variable(shape, array.dtype, columns)
 
 
 def read_npy(stream: Any) -> Iterator[Batch]:

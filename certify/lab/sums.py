@@ -90,7 +90,7 @@ class Sums:
         if wrong.any():
             row = int(wrong.argmax())
             value = float(batch.signal[row])
-            from_one = value == self.states and not self.sizes[0] and batch.signal.all()
+            from_one = bool(value == self.states and not self.sizes[0] and batch.signal.all())
             raise InputError(
                 f"{batch.place(row)}: signal = {value:.10g} is not a whole number from 0 to {self.states - 1}, an"
                 " index in the constellation's order"
@@ -132,8 +132,9 @@ class Sums:
         for left, right, product in ((u, v, uv), (s, u, su), (s, v, sv), (s, s, ss)):
             np.multiply(left, right, out=product)
         for gram, run in zip(self.grams, runs, strict=True):
-            gram += terms[:, run] @ terms[:, run].T
+            gram[:, 1:] += terms[:, run] @ terms[1:, run].T  # BLAS's symmetric product is slower at this shape
         self.counts += counts
+        self.grams[:, 1:, 0], self.grams[:, 0, 0] = self.grams[:, 0, 1:], self.sizes
 
     def mean(self, signal: int) -> Array:
         """The mean of (Re ζ, Im ζ)."""

@@ -81,33 +81,35 @@ def _finish_line(text: TextIO, number: int) -> str:
     return line
 
 
-def _find_header(text: TextIO, note: Callable[[str], None]) -> Header:
-    """A title may hold the columns' names too, so the header is the last such line above the first row."""
-    header, title = None, []
+def _find_header(text: TextIO, note: Callable[[str], None]) -> tuple[Header, int]:
+    """The header, and the number of the first row's line, where `text` is left.
+
+    A title may hold the columns' names too, so the header is the last such line above the first row.
+    """
+    header, nearest = None, ""
+    filled: list[int] = []
     for number in range(1, TITLE_LINES + 1):
         position = text.tell()
         line = _finish_line(text, number)
         if "\0" in line:
             raise InputError(f"line {number} is not text; samples are read from CSV, .npy, .npz and .mat files")
-        candidate = _as_header(line.rstrip("\n"), number)
-        if candidate:
+        if line and not line.strip(_PADDING + '\n,;|"'):
+            continue
+        if candidate := _as_header(line.rstrip("\n"), number):
             header = candidate
-        elif header and (not line or line.strip(_PADDING + '\n,;|"')):
+        elif header:
             text.seek(position)
-            if skipped := [k for k in title if k < header.line]:
-                note(f"{len(skipped)} line(s) of text above the header on line {header.line} were taken as a title")
-            return Header(number - 1, header.delimiter, header.cells, header.positions)
+            if len(filled) > 1:
+                note(f"{len(filled) - 1} line(s) of text above the header on line {header.line} were taken as a title")
+            return header, number
         elif not line:
             break
         elif _looks_like_a_row(line):
-            raise InputError(f"line {number} holds numbers, but no header is above it; {HEADER}" + _first(title))
-        if line.strip(_PADDING + '\n,;|"'):
-            title.append(number)
-    raise InputError(f"{HEADER}, and none was found" + _first(title))
-
-
-def _first(title: list[int]) -> str:
-    return f", which line {title[-1]} does not" if title else ""
+            raise InputError(f"line {number} holds numbers, but no header is above it; {HEADER}{nearest}")
+        elif not _NUMBER.match(line.lstrip(_PADDING + '"')):
+            nearest = f", which line {number} does not: {quote(line.strip())}"
+        filled.append(number)
+    raise InputError(f"{HEADER}{nearest or ', and there is none'}")
 
 
 class _Rows:
@@ -127,7 +129,7 @@ class _Rows:
     def _parse_plain(self, block: str, first: int) -> Batch | None:
         if (self.mark and not self.settled) or (self.mark != "." and "." in block) or not block.strip():
             return None
-        if self.mark == "," != self.header.delimiter:
+        if self.mark == "," and self.header.delimiter != ",":
             block = block.replace(",", ".")
         lines = block.split("\n")
         try:
@@ -191,8 +193,8 @@ def read_table(stream: Any, note: Callable[[str], None]) -> Iterator[Batch]:
     encoding = detect_encoding(stream.read(200))
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, errors="replace")
-    rows = _Rows(_find_header(text, note))
-    first = rows.header.line + 1
+    header, first = _find_header(text, note)
+    rows = _Rows(header)
     while block := text.read(BLOCK_CHARACTERS):
         block += _finish_line(text, first + block.count("\n"))
         yield rows.parse(block.removesuffix("\n"), first)

@@ -1,0 +1,212 @@
+"""The estimates against direct formulas and the verifier's own regions, and the whole path to a certificate."""
+
+import hashlib
+import math
+import tomllib
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import certify
+from certify.lab.batch import Batch
+from certify.lab.links import read_dmcv
+from certify.lab.sums import Sums, key_symbols
+from certify.models import dmcv
+from certify.specs import load_spec, read_spec
+from proofs.errors import InputError
+from tests.support import ROOT, psk
+
+LAB_LINK = ROOT / "certificates" / "specs" / "lab-link.toml"
+NOISY = {"efficiency": 0.7, "electronic_noise": 0.1}
+LINKS = {
+    "qpsk": psk(),
+    "rotated": psk(
+        states=3,
+        detector=NOISY,
+        key_map={"sectors": 5, "rotation_degrees": -200, "postselect_phase": 0.2, "postselect_amplitude": 0.4},
+    ),
+    "grid": psk(
+        2,
+        source={"constellation": "qam", "states": 16, "mean_photons": 1, "shaping": 0.05},
+        key_map={"x_bands": [[0.3, "inf"], ["-inf", -0.5], [-0.5, 0.1]], "p_bands": [["-inf", 0], [0.2, 1]]},
+    ),
+    "custom": psk(
+        source={"constellation": "custom", "points": [[0, 0], [1, 0.5], [-2, 1]], "probabilities": [0.5, 0.3, 0.2]},
+        key_map={"sectors": 2, "rotation_degrees": 360},
+    ),
+}
+
+
+def draw(folder, spec, samples=40_000, **options):
+    certify.simulate(spec, folder / "s.npy", samples=samples, **options)
+    return folder / "s.npy"
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_counts_and_centres_follow_the_region_operators(tmp_path, name):
+    spec = LINKS[name]
+    result = certify.estimate(draw(tmp_path, spec, 400_000, vacuum_variance=37), spec, vacuum_variance=37)
+    link = read_dmcv(read_spec(spec))
+    betas = dmcv.displacements(link, dmcv.geometry.signals(link.source)[0])
+    for table, beta, row in zip(
+        result.statement["measured"], betas, dmcv.outcome_probabilities(link, betas), strict=True
+    ):
+        counts = np.array(table["counts"], int)
+        expected = counts.sum() * np.append(row, max(1 - row.sum(), 0))
+        assert (np.abs(counts - expected) < 4.5 * np.sqrt(expected) + 1e-6).all()
+        centre = complex(*map(float, table["centre"]))
+        assert abs(centre - beta * math.sqrt(float(link.detector.efficiency))) < 4 / math.sqrt(counts.sum())
+    assert not [note for note in result.notes if "only" not in note]
+
+
+@pytest.mark.parametrize("offset", [0, 9])
+@pytest.mark.parametrize("ordered", [False, True])
+def test_intervals_are_the_two_pass_ones_rounded_outwards(tmp_path, offset, ordered):
+    records = np.load(draw(tmp_path, psk(excess_noise=0.3), 300_000))
+    table = np.column_stack([records["signal"], records["x"].astype(float) + offset, records["p"]])
+    table = table[table[:, 0].argsort()] if ordered else table
+    np.save(tmp_path / "t.npy", table)
+    result = certify.estimate(tmp_path / "t.npy", psk(), confidence=0.95)
+    for signal, written in enumerate(result.statement["measured"]):
+        outcomes = table[table[:, 0] == signal, 1:]
+        centre = np.array(written["centre"], float)
+        assert np.abs(centre - outcomes.mean(axis=0)).max() <= 5e-7
+        square = ((outcomes - centre) ** 2).sum(axis=1)
+        for key, values in (("n", square - 1), ("n2", square**2 - 3 * square + 1)):
+            half = norm.isf(0.05 / 16) * values.std(ddof=1) / math.sqrt(len(values))
+            low, high = map(float, written[key])
+            assert 0 <= values.mean() - half - low < 1e-8
+            assert 0 <= high - values.mean() - half < 1e-8
+
+
+def test_moments_about_a_distant_centre():
+    x, p = np.random.default_rng(1).exponential(size=(2, 5000))
+    sums = Sums(2, read_dmcv(read_spec(psk())).key_map, 0.5)
+    sums.add(Batch(np.zeros(5000), x, p, range(5000)))
+    square = (x + 1) ** 2 + (p - 3) ** 2
+    for mean, values in zip(sums.moments(0, (-1, 3)), (square - 1, square**2 - 3 * square + 1), strict=True):
+        assert mean.value == pytest.approx(values.mean(), rel=1e-12)
+        assert mean.standard_error == pytest.approx(values.std(ddof=1) / math.sqrt(5000), rel=1e-11)
+
+
+def test_intervals_hold_together_about_as_often_as_stated(tmp_path):
+    spec = psk(states=2, distance_km=0, excess_noise=0.4, detector=NOISY)
+    noise, hits = 0.1 + 0.7 * 0.2, 0
+    for seed in range(200):
+        tables = certify.estimate(draw(tmp_path, spec, seed=seed), spec, confidence=0.8).statement["measured"]
+        truths = (("n", noise), ("n2", 2 * noise**2 + noise))
+        hits += all(float(t[key][0]) <= truth <= float(t[key][1]) for t in tables for key, truth in truths)
+    assert 155 <= hits <= 185
+
+
+def test_outcomes_on_an_edge_are_shared_evenly():
+    sectors = read_dmcv(read_spec(psk())).key_map
+    assert key_symbols(sectors, np.array([1.0, 1, -1, -1]), np.array([-1.0, 1, 1, -1])).tolist() == [0, 1, 2, 3]
+    grid = read_dmcv(read_spec(psk(key_map={"x_bands": [["-inf", 0], [0, 1]]}))).key_map
+    assert key_symbols(grid, np.array([-0.1, 0, 1]), np.zeros(3)).tolist() == [0, 1, 2]
+
+
+def test_old_statistics_are_replaced(tmp_path):
+    samples, bare = draw(tmp_path, psk()), {key: value for key, value in psk().items() if key != "channel"}
+    result = certify.estimate(samples, psk())
+    result.save(tmp_path / "m.toml")
+    assert load_spec(tmp_path / "m.toml") == result.statement
+    assert "channel" not in result.statement
+    for spec in (bare, tmp_path / "m.toml", bare | {"measured": [{"n": "stale"}], "data": {"file": "old"}}):
+        assert certify.estimate(samples, spec).statement == result.statement
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: np.add(t, [1, 0, 0]), r"index \d+: signal = 4 .* labels seem to start at 1"),
+        (lambda t: np.vstack([t, [4, 0, 0]]), r"index 40000: signal = 4 .* order$"),
+        (lambda t: np.vstack([t, [256, 0, 0]]), "signal = 256"),
+        (lambda t: np.vstack([t, [-1, 0, 0]]), "signal = -1"),
+        (lambda t: np.vstack([t, [0.5, 0, 0]]), "signal = 0.5"),
+        (lambda t: np.vstack([t, [np.nan, 0, 0]]), "signal = nan"),
+        (lambda t: np.vstack([t, [0, np.nan, 0]]), "index 40000: x = nan is not a finite number"),
+        (lambda t: np.vstack([t, [0, 0, -np.inf]]), "index 40000: p = -inf is not a finite number"),
+        (lambda t: np.vstack([t, [0, 1e200, 0]]), "far too large"),
+        (lambda t: t[t[:, 0] != 2], "no sample of signal 2"),
+        (lambda t: t[:50], "too few samples"),
+        (lambda t: t[:0], "holds no samples"),
+        (lambda t: t * [1, 0.5, 0.5], r"no state fits.* variance 0\.12\d* per quadrature"),
+        (lambda t: np.add(t, [0, 1e8, 0]), "subtract any offset"),
+    ],
+)
+def test_unusable_samples_are_refused(tmp_path, change, message):
+    np.save(
+        tmp_path / "t.npy", change(np.column_stack([np.load(draw(tmp_path, psk()))[k] for k in ("signal", "x", "p")]))
+    )
+    with pytest.raises(InputError, match=message):
+        certify.estimate(tmp_path / "t.npy", psk())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t[:2000], "miss more often"),
+        (lambda t: np.vstack([t, t[t[:, 0] == 1]]), "signal 1 makes up"),
+        (lambda t: t * [1, 1.414, 1.414], "noisier than the detector"),
+        (lambda t: t[:, [0, 2, 1]], "not a scaled, rotated copy"),
+    ],
+)
+def test_doubtful_samples_get_a_note(tmp_path, change, message):
+    records = np.load(draw(tmp_path, psk(), 50_000))
+    np.save(tmp_path / "t.npy", change(np.column_stack([records[k] for k in records.dtype.names])))
+    (note,) = certify.estimate(tmp_path / "t.npy", psk()).notes
+    assert message in note
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"confidence": 95}, "confidence is 95"),
+        ({"confidence": 1}, "confidence is 1"),
+        ({"vacuum_variance": 0}, "vacuum variance is 0"),
+        ({"vacuum_variance": math.nan}, "vacuum variance is"),
+        ({"settings": {"channel.excess_noise": 0}}, "no effect"),
+        ({"settings": {"protocol": "matrices"}}, "belong to protocol"),
+        ({}, "cannot read absent.npy"),
+    ],
+)
+def test_bad_options_are_refused_before_any_sample_is_read(options, message):
+    with pytest.raises(InputError, match=message):
+        certify.estimate("absent.npy", psk(), **options)
+
+
+def test_the_walk_through_certifies_a_positive_rate_below_the_channels_own(cli, tmp_path):
+    small = ("--set", "proof.cutoff=5")
+    assert cli("simulate", LAB_LINK, "-o", "s.npy", "--samples", "1e6", "--seed", 1).returncode == 0
+    estimated = cli("estimate", "s.npy", "--spec", LAB_LINK, "-o", "m.toml", *small)
+    written = (tmp_path / "m.toml").read_text(encoding="utf-8")
+    for text in (estimated.stdout, written):
+        words = " ".join(text.replace("#", "").split())
+        assert "normal approximation" in words
+        assert "no finite-size security proof" in words
+    assert cli("rate", "m.toml", "-o", "m.json").returncode == 0
+    assert "consistency     proved" in cli("verify", "m.json").stdout
+
+    verdict = certify.Certificate.load(tmp_path / "m.json").verify()
+    own = certify.rate(LAB_LINK, settings={"proof.cutoff": 5}).verify()
+    assert Decimal("0.05") < verdict.key_rate < own.key_rate
+    digest = hashlib.sha256((tmp_path / "s.npy").read_bytes()).hexdigest()
+    assert verdict.statement["data"]["sha256"] == digest == tomllib.loads(written)["data"]["sha256"]
+    assert cli("report", "m.json", "-o", "m.html").returncode == 0
+    assert digest in (tmp_path / "m.html").read_text(encoding="utf-8")
+
+
+def test_no_input_is_overwritten(cli, tmp_path):
+    samples = draw(tmp_path, psk())
+    spec = tmp_path / "link.toml"
+    spec.write_bytes(LAB_LINK.read_bytes())
+    before = samples.read_bytes()
+    for target in (samples, spec):
+        result = cli("estimate", samples, "--spec", spec, "-o", target)
+        assert (result.returncode, "also an input" in result.stderr) == (2, True)
+        with pytest.raises(InputError, match="also an input"):
+            certify.estimate(samples, spec, confidence=0.99999, vacuum_variance=0.45).save(target)
+    assert (samples.read_bytes(), spec.read_bytes()) == (before, LAB_LINK.read_bytes())
