@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from certify.cli import importing, lab, rate, report, signing, verify
+from certify.cli import importing, lab, rate, recheck, report, signing, verify
 from proofs.command import tolerate_any_terminal
 from proofs.errors import VerificationError
 from proofs.reading.fields import printable
@@ -17,6 +17,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command()(rate.init)
 app.command()(rate.rate)
 app.command()(verify.verify)
+app.command()(recheck.recheck)
 app.command()(signing.keygen)
 app.command()(signing.sign)
 app.command()(lab.estimate)

@@ -1,0 +1,20 @@
+"""`certify recheck`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from certify.cli import common
+
+
+def recheck(
+    certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates to check.")],
+    as_json: common.JsonOption = False,
+) -> None:
+    """Prove each claim again with the second checker. Signatures are not checked."""
+    from certify.recheck import run
+
+    raise typer.Exit(run([str(path) for path in certificates], as_json))
