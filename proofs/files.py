@@ -24,9 +24,9 @@ def read_file(path: str | os.PathLike[str]) -> bytes:
             data = stream.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read {printable(os.fspath(path)[:300])}: {reason}") from None
+        raise InputError(f"cannot read {printable(os.fsdecode(path)[:300])}: {reason}") from None
     if len(data) > limits.FILE_BYTES:
-        raise InputError(f"{printable(os.fspath(path))} is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
+        raise InputError(f"{printable(os.fsdecode(path))} is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
     return data
 
 
@@ -47,6 +47,8 @@ def certificate_bytes(certificate: Source) -> bytes:
 def read_signers(signers: bytes | str | os.PathLike[str] | None) -> list[AllowedSigner] | None:
     if signers is None:
         return None
+    if not isinstance(signers, bytes | str | os.PathLike):
+        raise InputError(f"signers must be the path or the bytes of one file, not {type(signers).__name__}")
     return parse_allowed_signers(signers if isinstance(signers, bytes) else read_file(signers))
 
 

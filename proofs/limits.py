@@ -5,7 +5,10 @@ from __future__ import annotations
 from proofs.errors import InputError
 
 FILE_BYTES = 48 * 2**20
-JSON_VALUES = 500_000
+JSON_VALUES = 200_000
+VALUE_BYTES = 48  # what each value adds to a file's size, for its cost in memory
+ESCAPES = 2_000_000
+WIDE_BYTES = 2**20
 NESTING = 12
 DIGITS = 60
 EXPONENT = 400

@@ -64,7 +64,8 @@ def _hint(text: str, error: ValueError) -> str:
 def tidy(value: Any, key: str = "", path: str = "", depth: int = 0) -> Any:
     """Plain tables and lists, with keys and words in lower case and numbers as decimal strings."""
     if depth > limits.NESTING:
-        raise InputError(f"{path[:80]}: values are nested deeper than the limit of {limits.NESTING}")
+        raise InputError(f"{printable(path[:80])}: values are nested deeper than the limit of {limits.NESTING}")
+    path = path[:200]  # it is copied for each entry below
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for typed, item in value.items():

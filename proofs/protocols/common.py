@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from flint import arb, fmpq
+from flint import acb_mat, arb, fmpq
 
 from proofs import limits
 from proofs.core.checks import Checks
-from proofs.core.problem import Bound
+from proofs.core.lemmas import alice_multiplier, require_shapes
+from proofs.core.problem import Announcement, Bound
 from proofs.errors import InputError
 from proofs.reading.fields import NONNEGATIVE, POSITIVE_UP_TO_ONE, Range, Table
+from proofs.reading.witness import Dual
 
 TOP_KEYS = ("protocol", "title", "data")
 LINE_KEYS = ("distance_km", "attenuation_db_per_km", "loss_db", "transmittance")
@@ -37,6 +40,17 @@ class Outcome:
 class Physics(Protocol):
     def prove(self, checks: Checks, witness: Any) -> Outcome:
         """Read the whole witness, and only then build the operators and check it."""
+
+
+def refuse_misfit(dual: Dual, announcements: Sequence[tuple[int, int]], observables: int, alice: int | None) -> None:
+    """Run the shape checks on empty operators, given each announcement's size and |Z|, and the size of τ_A.
+
+    This only saves work: the reduction repeats them on the real operators.
+    """
+    empty = [Announcement([acb_mat(size, 0)] * symbols) for size, symbols in announcements]
+    require_shapes(Checks(), empty, observables, dual)
+    if alice is not None:
+        alice_multiplier(Checks(), acb_mat(alice, 0), dual.Y)
 
 
 @dataclass(frozen=True)

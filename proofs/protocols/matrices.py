@@ -91,6 +91,8 @@ class Matrices:
         witness = Table(raw, "witness", ("duals",))
         (dual,) = read_duals(witness, 1, tail=False, marginal=self.alice is not None)
         witness.finish(complete=True)
+        sizes = [(self.size, len(row)) for row in self.effects]
+        common.refuse_misfit(dual, sizes, len(self.observables), self.alice.size if self.alice else None)
         self.require_physical()
         checks.passed["effects"] = "the effects are positive and sum to at most 1, up to rounding that is paid for"
         problem = FiniteProblem(
@@ -145,19 +147,18 @@ def read(table: Table) -> Matrices:
             "reconciliation",
         )
     )
-    effects, size = [], None
+    listed = {}
     for announcement in table.tables("announcement", ("name", "effects"), 1, limits.ANNOUNCEMENTS):
         announcement.text("name")
-        name, row = announcement.name("effects"), []
-        for z, value in enumerate(sequence(announcement.value("effects"), name, 2, limits.KEY_SYMBOLS)):
-            row.append(read_hermitian(value, f"{name}[{z}]", size))
-            size = row[0].size
-        effects.append(row)
-    assert size is not None
+        name = announcement.name("effects")
+        listed[name] = sequence(announcement.value("effects"), name, 2, limits.KEY_SYMBOLS)
     keys = ("name", "matrix", "value", "norm")
     rows = table.tables("observable", keys, 0, limits.OBSERVABLES) if "observable" in table else []
-    work = sum(2 * limits.proof_work(size, len(row)) for row in effects)
+    first = next(iter(listed))
+    size = read_hermitian(listed[first][0], f"{first}[0]", None).size
+    work = sum(2 * limits.proof_work(size, len(row)) for row in listed.values())
     limits.require_work(work + len(rows) * limits.proof_work(size, 0) // 8, "use fewer or smaller matrices")
+    effects = [[read_hermitian(x, f"{name}[{z}]", size) for z, x in enumerate(row)] for name, row in listed.items()]
 
     projection = table.table("projection", ("weight", "effects_commute"))
     tolerance = table.table("constraints", ("tolerance",)).number("tolerance", UNIT_INTERVAL, "0")

@@ -57,6 +57,8 @@ def read_array(value: Any, name: str, rank: int, dtypes: tuple[str, ...] = (REAL
         raise InputError(f"{table.name('shape')} must hold whole numbers from {fewest} to the limit of {most}")
     is_complex = table.choice("dtype", dtypes) == COMPLEX
     text = table.value("base64")
+    if isinstance(text, str) and len(text) > 32 * limits.DIMENSION**2:
+        raise InputError(f"{table.name('base64')} is too long for any array within the limits")
     try:
         data = base64.b64decode(text, validate=True)
     except (ValueError, TypeError):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import json
+import re
 from typing import Any, NoReturn
 
 from proofs import limits
@@ -11,6 +13,8 @@ from proofs.reading.fields import Table, quote, sequence
 
 FORMAT = "qkd-certificate/1"
 UNIT = "bits per pulse"
+
+_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -40,10 +44,35 @@ def require_shallow(value: Any, depth: int = 0) -> None:
 
 
 def require_small(data: bytes) -> None:
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-    if sum(data.count(mark) for mark in (b",", b":", b"[", b"{")) > limits.JSON_VALUES:
+    values = max(sum(map(data.count, b",:[{")), data.count(b'"') // 2)
+    if values > limits.JSON_VALUES:
         raise InputError(f"the file holds more values than the limit of {limits.JSON_VALUES:,}")
+    if len(data) + limits.VALUE_BYTES * values > limits.FILE_BYTES:
+        raise InputError(f"the file, with its {values:,} values, is past the limit of {limits.FILE_BYTES >> 20} MiB")
+    if data.count(b"\\") > limits.ESCAPES:
+        raise InputError(f"the file holds more escapes than the limit of {limits.ESCAPES:,}")
+
+
+def _decode(data: bytes) -> str:
+    """The same JSON, in ASCII if it was UTF-8: one wide character would quadruple the size of a Python string."""
+    encoding, wide = json.detect_encoding(data), 0
+    if not encoding.startswith("utf-8"):
+        if 2 * len(data) > limits.FILE_BYTES:
+            raise InputError(f"the limit for UTF-16 and UTF-32 is {limits.FILE_BYTES >> 21} MiB; save it as UTF-8")
+        return data.decode(encoding)
+
+    def escape(match: re.Match[bytes]) -> bytes:
+        nonlocal wide
+        string = match[0]
+        if string.isascii() and string.count(rb"\u") == string.count(rb"\u00"):
+            return string
+        wide += len(string)
+        if wide > limits.WIDE_BYTES:
+            raise InputError(f"the strings that are not ASCII exceed the limit of {limits.WIDE_BYTES:,} bytes in all")
+        return json.dumps(json.loads(string.decode())).encode()
+
+    start = len(codecs.BOM_UTF8) if encoding == "utf-8-sig" else 0
+    return str(memoryview(_STRING.sub(escape, data))[start:], "ascii")
 
 
 def parse(data: bytes) -> dict[str, Any]:
@@ -51,7 +80,7 @@ def parse(data: bytes) -> dict[str, Any]:
     require_small(data)
     try:
         document = json.loads(
-            data,
+            _decode(data),
             object_pairs_hook=unique_keys,
             parse_int=_small_integer,
             parse_float=_no_float,
@@ -78,8 +107,8 @@ def signature_lines(document: dict[str, Any]) -> list[list[str]]:
     found = []
     for table in Table(document, "").tables("signatures", ("sshsig",), 0, limits.SIGNATURES):
         lines = sequence(table.value("sshsig"), table.name("sshsig"), 0, 100)
-        if not all(isinstance(line, str) for line in lines):
-            raise InputError(f"{table.name('sshsig')} must be a list of lines of text")
+        if not all(isinstance(line, str) and len(line) <= limits.TEXT_CHARACTERS for line in lines):
+            raise InputError(f"{table.name('sshsig')} must hold lines of at most {limits.TEXT_CHARACTERS} characters")
         found.append(lines)
     return found
 

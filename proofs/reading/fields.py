@@ -68,6 +68,8 @@ POSITIVE_UP_TO_ONE = Range(0, 1, open_low=True)
 def number(value: Any, name: str, allowed: Range = ANY) -> fmpq:
     """The exact value of a decimal such as "1.5e-3", or of a fraction such as "1/3"."""
     text = value if isinstance(value, str) else ""
+    if len(text) > limits.TEXT_CHARACTERS:
+        raise InputError(f"{name} = {quote(value)} is past the limit of {limits.DIGITS} digits")
     decimal, fraction = _DECIMAL.fullmatch(text), _FRACTION.fullmatch(text)
     if decimal:
         digits, exponent = decimal[1] + (decimal[2] or ""), int(decimal[3] or 0)

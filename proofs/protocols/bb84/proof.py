@@ -113,6 +113,10 @@ def prove(checks: Checks, setup: Setup, raw: Any) -> Outcome:
     witness = Table(raw, "witness", ("duals",))
     duals = read_duals(witness, setup.photons, tail=False, marginal=True)
     witness.finish(complete=True)
+    for photons, dual in enumerate(duals, 1):
+        size = min(photons, 3) + 1
+        blocks = [(size * (m + 1), 2) for m in range(setup.cutoff + 1) for _ in (0, 1)]
+        common.refuse_misfit(dual, blocks, 4 * len(OUTCOMES) + (setup.reduction != "weight"), size)
 
     povm = [setup.receiver.povm(m) for m in range(setup.cutoff + 1)]
     entropy, weight = kept(statistics(setup, 0), 0), arb(0)  # the vacuum tells Eve nothing about z

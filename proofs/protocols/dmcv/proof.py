@@ -125,6 +125,8 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
         named = witness.table("channel", CHANNEL_KEYS)
         channel = [named.number(key) for key in CHANNEL_KEYS]
     witness.finish(complete=True)
+    states = link.source.states
+    common.refuse_misfit(dual, [(states * (link.cutoff + 1), link.symbols)], 2 * states, states)
 
     model = Model(link)
     consistent = not isinstance(link.statistics, Measured)
