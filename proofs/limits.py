@@ -6,7 +6,7 @@ from proofs.errors import InputError
 
 FILE_BYTES = 48 * 2**20
 JSON_VALUES = 200_000
-VALUE_BYTES = 48  # what each value adds to a file's size, for its cost in memory
+VALUE_BYTES = 64  # what each value adds to a file's size, for its cost in memory
 ESCAPES = 2_000_000
 WIDE_BYTES = 2**20
 NESTING = 12

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,10 +31,13 @@ class Hermitian:
 
 
 def read_hermitian(value: Any, name: str, size: int | None) -> Hermitian:
+    real: Sequence[Any]
+    imaginary: Sequence[Any]
     if isinstance(value, dict):
         packed = read_array(value, name, 2, (REAL, COMPLEX))
         rows, columns = packed.shape
         matrix = Hermitian(name, rows, packed.pairs)
+        real, imaginary = (packed.doubles[::2], packed.doubles[1::2]) if packed.is_complex else (packed.doubles, ())
     else:
         rows = columns = len(sequence(value, name, 1, limits.DIMENSION))
         entries = [
@@ -43,15 +46,16 @@ def read_hermitian(value: Any, name: str, size: int | None) -> Hermitian:
             for j, entry in enumerate(sequence(row, f"{name}[{i}]", rows, rows))
         ]
         matrix = Hermitian(name, rows, lambda: entries)
+        real, imaginary = zip(*entries, strict=True)
     size = size or rows
     if (rows, columns) != (size, size):
         raise InputError(f"{name} is {rows} × {columns}; it must be {size} × {size}")
-    pairs = matrix.pairs()
     for i in range(size):
-        for j in range(i + 1):
-            re, im = pairs[j * size + i]
-            if pairs[i * size + j] != (re, -im):
-                raise InputError(f"{name} is not Hermitian: entry [{i}][{j}] is not the conjugate of [{j}][{i}]")
+        row, column = slice(i * size, (i + 1) * size), slice(i, None, size)
+        if real[row] != real[column] or list(imaginary[row]) != [-x for x in imaginary[column]]:
+            pairs = matrix.pairs()
+            j = next(j for j, (re, im) in enumerate(pairs[column]) if pairs[i * size + j] != (re, -im))
+            raise InputError(f"{name} is not Hermitian: entry [{j}][{i}] is not the conjugate of [{i}][{j}]")
     return matrix
 
 
