@@ -13,15 +13,20 @@ if TYPE_CHECKING:
     from certify.lab.simulation import simulate
     from certify.proving import rate
     from certify.reports import write_report
+    from certify.studies.search import optimise
+    from certify.studies.sweeping import SweepPoint, sweep
 
 __all__ = [
     "Certificate",
     "MeasuredSpec",
     "SolverError",
+    "SweepPoint",
     "estimate",
     "import_problem",
+    "optimise",
     "rate",
     "simulate",
+    "sweep",
     "write_report",
 ]
 
@@ -35,6 +40,9 @@ _HOMES = {
     "rate": "certify.proving",
     "simulate": "certify.lab.simulation",
     "write_report": "certify.reports",
+    "SweepPoint": "certify.studies.sweeping",
+    "optimise": "certify.studies.search",
+    "sweep": "certify.studies.sweeping",
 }
 
 

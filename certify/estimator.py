@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from certify.errors import Infeasible, SolverError
 from certify.models import build_model
 from certify.solver import barrier
 from certify.solver.barrier import Solution, numerics, silent
-from certify.solver.path import Iterate
 from certify.solver.problem import Problem
+
+_BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
+
+
+class Estimate(NamedTuple):
+    """A rate, and what the solved entropies had to make up for: the leak, less any entropy known outright."""
+
+    rate: float
+    cost: float
 
 
 class Estimator:
@@ -25,19 +36,31 @@ class Estimator:
         self._last: dict[int, tuple[Problem, Solution]] = {}
 
     def __call__(self, statement: Mapping[str, Any]) -> float:
-        with numerics():
-            model = build_model(statement)
-            values = [self._solve(k, problem).dual.value for k, problem in enumerate(model.problems)]
-        return model.offset + float(np.dot(model.factors, values))
+        return self.estimate(statement).rate
+
+    def estimate(self, statement: Mapping[str, Any]) -> Estimate:
+        try:
+            with numerics():
+                model = build_model(statement)
+                values = [self._solve(k, problem).dual.value for k, problem in enumerate(model.problems)]
+        except _BREAKDOWNS as error:
+            raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
+        rate = float(model.offset + np.dot(model.factors, values))
+        if not math.isfinite(rate):
+            raise SolverError("the solver found no finite rate")
+        return Estimate(rate, -float(model.offset))
 
     def _solve(self, index: int, problem: Problem) -> Solution:
-        start: Iterate | None = None
+        solution = None
         if index in self._last:
-            previous, solution = self._last[index]
+            previous, known = self._last[index]
             if _same(previous, problem):
-                return solution
-            start = solution.start
-        solution = barrier.solve(problem, silent, self.tolerance, start)
+                return known
+            with suppress(SolverError, Infeasible, *_BREAKDOWNS):
+                solution = barrier.solve(problem, silent, self.tolerance, known.start)
+            if solution is not None and solution.gap > 100 * max(self.tolerance, known.gap):
+                solution = None  # a stalled warm start would pass for a poor point
+        solution = solution or barrier.solve(problem, silent, self.tolerance)
         self._last[index] = problem, solution
         return solution
 
