@@ -225,6 +225,15 @@ def test_a_truncated_file_is_refused(path, form):
             certify.import_problem(path)
 
 
+def test_a_damaged_tag_is_refused_before_scipy_follows_it(cli, path):
+    savemat(path, variables())
+    tag = np.array([9, KRAUS[0].nbytes], "u4").tobytes()  # doubles, and their length
+    path.write_bytes(path.read_bytes().replace(tag, b"\x08" + tag[1:], 1))
+    result = cli("import", path, "-o", "spec.toml")
+    assert result.returncode == 2
+    assert "Klist{1} does not match its header" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from certify.importing.framing import check_framing
 from proofs.errors import InputError
 
 MOST_BYTES = 2**30  # of one variable, unpacked
@@ -72,6 +73,7 @@ def _read_mat(stream: io.BytesIO, wanted: Collection[str]) -> Variables:
     for name in wanted:
         if names.count(name) > 1:
             raise InputError(f"{name} is saved twice in the file")
+    check_framing(stream.getvalue(), wanted, MOST_BYTES)
     found = loadmat(stream, variable_names=list(wanted))
     return {name: found[name] for name in names if name in wanted}, names
 
