@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from certify.lab.simulation import simulate
     from certify.proving import rate
     from certify.reports import write_report
+    from certify.studies.plotting import plot
     from certify.studies.search import optimise
     from certify.studies.sweeping import SweepPoint, sweep
 
@@ -24,6 +25,7 @@ __all__ = [
     "estimate",
     "import_problem",
     "optimise",
+    "plot",
     "rate",
     "simulate",
     "sweep",
@@ -42,6 +44,7 @@ _HOMES = {
     "write_report": "certify.reports",
     "SweepPoint": "certify.studies.sweeping",
     "optimise": "certify.studies.search",
+    "plot": "certify.studies.plotting",
     "sweep": "certify.studies.sweeping",
 }
 

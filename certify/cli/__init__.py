@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from certify.cli import importing, lab, rate, recheck, report, signing, verify
+from certify.cli import importing, lab, rate, recheck, report, signing, studies, verify
 from proofs.command import tolerate_any_terminal
 from proofs.errors import VerificationError
 from proofs.reading.fields import printable
@@ -24,6 +24,9 @@ app.command()(lab.estimate)
 app.command()(lab.simulate)
 app.command()(report.report)
 app.command("import")(importing.import_problem)
+app.command()(studies.optimise)
+app.command()(studies.sweep)
+app.command()(studies.plot)
 
 
 def _show_version(wanted: bool) -> None:

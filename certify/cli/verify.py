@@ -2,25 +2,83 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from certify.cli import common
-from proofs.command import check_file, exit_status
+from certify.cli.studies import JobsOption
+from proofs.command import Result, check_file, exit_status
+from proofs.errors import InputError
 from proofs.files import read_signers
+from proofs.reading.fields import printable
+from proofs.signers import AllowedSigner
+
+_SHARED_DETAILS = ("rests on", "assumes", "", "signer")
 
 
 def verify(
-    certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="Certificates to check.")],
+    certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="Certificates, or folders of them.")],
     signers: common.SignersOption = None,
+    jobs: JobsOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Prove the claim of each certificate, trusting nothing in it."""
+    """Prove the claim of each certificate, trusting nothing in it. In a sweep's folder, check the CSV too."""
     allowed, codes = read_signers(signers), []
     for path in certificates:
-        result = check_file(str(path), allowed)
-        common.show(result, as_json)
-        codes.append(result.exit_code)
+        if path.is_dir():
+            codes.append(_verify_folders(path, allowed, jobs, as_json))
+        else:
+            result = check_file(str(path), allowed)
+            common.show(result, as_json)
+            codes.append(result.exit_code)
     raise typer.Exit(exit_status(codes))
+
+
+def _verify_folders(top: Path, allowed: Sequence[AllowedSigner] | None, jobs: int | None, as_json: bool) -> int:
+    from certify.studies import folders, pools
+
+    try:
+        listed = folders.list_folders(top)
+    except InputError as error:
+        common.show(Result(str(top), None, error), as_json)
+        return error.exit_code
+    codes = []
+    with pools.processes(jobs) as pool:
+        for folder in listed:
+            results = []
+            for result in folders.check_folder(folder, allowed, pool):
+                results.append(result)
+                _show_briefly(result, as_json)
+            codes += [result.exit_code for result in results]
+            if not as_json:
+                _summarise(folder.path, results, folder.is_sweep)
+    return exit_status(codes)
+
+
+def _show_briefly(result: Result, as_json: bool) -> None:
+    if as_json or result.verdict is None or result.error is not None:
+        common.show(result, as_json)
+    else:
+        print(
+            printable(f"{result.file}: {result.verdict.headline()} (signature {result.verdict.signature})"), flush=True
+        )
+
+
+def _summarise(folder: Path, results: Sequence[Result], is_sweep: bool) -> None:
+    """The count, then each assumption and signer once."""
+    verdicts = [result.verdict for result in results if result.verdict is not None]
+    faults = sum(result.error is not None for result in results)
+    ending = f"; FAILED, faults: {faults}" if faults else "; the table agrees with them" * is_sweep
+    print(printable(f"{folder}: certificates proved: {len(verdicts)}{ending}"))
+    details = Counter(
+        (label or "assumes", text)
+        for verdict in verdicts
+        for label, text in verdict.details()
+        if label in _SHARED_DETAILS
+    )
+    for (label, text), count in sorted(details.items(), key=lambda item: _SHARED_DETAILS.index(item[0][0])):
+        print(f"  {label:<16}{text}{f' [{count} of them]' * (count < len(verdicts))}", flush=True)

@@ -20,6 +20,7 @@ from scipy.optimize import Bounds, minimize
 
 from certify import proving
 from certify.certificate import Certificate
+from certify.errors import SolverError
 from certify.estimator import Estimator
 from certify.solver.barrier import Progress, silent
 from certify.specs import Spec, load_spec, read_spec
@@ -127,12 +128,11 @@ class _Search:
         return self.shortened(best)
 
     def shortened(self, best: Trial) -> Trial:
+        """The point with the fewest digits that is as good. Without key, any near point is."""
+        least = best.rate * (1 - ROUNDING_LOSS) - NOISE / 10 if best.merit > 0 else -math.inf
         for digits in range(3, FULL_DIGITS if best.error is None else 0):
             trial = self.at(best, self.positions(best), digits)
-            if (
-                trial.rate >= best.rate - ROUNDING_LOSS * abs(best.rate) - NOISE / 10
-                or best.merit <= 0 > trial.merit > -math.inf
-            ):
+            if trial.rate > least:
                 return trial
         return best
 
@@ -201,7 +201,7 @@ def optimise(
     for trial in usable[:3]:
         try:
             return proving.rate(tables, settings=trial.values, solver=solver, key=key, progress=progress)
-        except proving.SolverError as error:
+        except SolverError as error:
             failure = error
             (progress or silent)(f"no proof was found at the best point ({error}), so the next best is tried")
     assert failure is not None
