@@ -142,7 +142,7 @@ def test_one_kraus_operator_needs_no_cell(path):
 @pytest.mark.parametrize("count", [0, 2])
 def test_a_free_trace_is_said(path, count):
     savemat(path, variables(Gamma=[Z_ERROR, X_ERROR][:count], gamma=np.array([0.02, 0.07])[:count]))
-    with pytest.warns(UserWarning, match="do not fix Tr ρ = 1"):
+    with pytest.warns(UserWarning, match="do not fix the trace"):
         certify.import_problem(path, leak=0)
 
 

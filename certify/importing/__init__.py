@@ -31,7 +31,7 @@ NO_LEAK = (
     " rate only once reconciliation.leak holds the cost of error correction, in bits per pulse."
 )
 FREE_TRACE = (
-    "The file's constraints do not fix Tr ρ = 1. The certificate is about states of trace 1 only, so its bound may"
+    "The file's constraints do not fix the trace. The certificate is about states of trace 1 only, so its bound may"
     " exceed the minimum of a solver that leaves the trace free."
 )
 
@@ -44,7 +44,7 @@ class Imported:
     cautions: list[str]
 
     def to_toml(self) -> str:
-        origin = "Written by `certify import`. Each effect is K† Z K, for one Kraus operator and one key projector."
+        origin = "Written by `certify import`. Each effect is K^H Z K, for one Kraus operator and one key projector."
         text = dump_spec(self.spec, "\n".join(textwrap.fill(line, 110) for line in (origin, *self.cautions)))
         require_small(text.encode())
         return text
