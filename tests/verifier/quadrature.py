@@ -1,0 +1,117 @@
+"""The paper's integrals, by Gauss-Legendre quadrature over the plane. Nothing here comes from `proofs`.
+
+Each function works in mpmath, to about 10⁻²⁴, or in doubles, to about 10⁻¹⁴. A key map is a statement's table.
+"""
+
+import math
+from fractions import Fraction
+from functools import cache
+
+import mpmath
+import numpy as np
+from mpmath.calculus.quadrature import GaussLegendre
+
+
+class Precise:
+    pi = mpmath.pi
+    exp = staticmethod(np.frompyfunc(mpmath.exp, 1, 1))
+    sqrt = staticmethod(mpmath.sqrt)
+    reach = 9
+
+    @staticmethod
+    def number(text):
+        return mpmath.mpf(text) if "inf" in text else mpmath.mpf(Fraction(text).numerator) / Fraction(text).denominator
+
+    @staticmethod
+    @cache
+    def rule(short):
+        return np.array(GaussLegendre(mpmath.mp).calc_nodes(4 if short else 5, 120), object).T
+
+
+class Doubles:
+    pi, exp, sqrt, reach = math.pi, np.exp, math.sqrt, 12
+
+    @staticmethod
+    def number(text):
+        return float(text if "inf" in text else Fraction(text))
+
+    @staticmethod
+    @cache
+    def rule(short):
+        return np.polynomial.legendre.leggauss(96)
+
+
+def _nodes(kind, low, high):
+    points, weights = kind.rule(bool(high - low < 2))
+    return points * ((high - low) / 2) + (high + low) / 2, weights * ((high - low) / 2)
+
+
+def symbols(key_map):
+    return int(key_map["sectors"]) if "sectors" in key_map else len(key_map["x_bands"]) * len(key_map["p_bands"])
+
+
+def region(kind, key_map, z):
+    """Points ζ of region z, and their weights d²ζ."""
+    if "sectors" in key_map:
+        count, guard = int(key_map["sectors"]), kind.number(key_map["postselect_phase"])
+        turn = kind.number(key_map["rotation_degrees"]) * kind.pi / 180
+        r, dr = _nodes(kind, kind.number(key_map["postselect_amplitude"]), kind.reach)
+        ends = (2 * z - 1) * kind.pi / count + guard + turn, (2 * z + 1) * kind.pi / count - guard + turn
+        angle, d_angle = _nodes(kind, *ends)
+        return np.outer(r, kind.exp(angle * 1j)).ravel(), np.outer(r * dr, d_angle).ravel()
+    a, b = divmod(z, len(key_map["p_bands"]))
+    (x, dx), (p, dp) = (
+        _nodes(kind, max(kind.number(low), -kind.reach), min(kind.number(high), kind.reach))
+        for low, high in (key_map["x_bands"][a], key_map["p_bands"][b])
+    )
+    return np.add.outer(x, p * 1j).ravel(), np.outer(dx, dp).ravel()
+
+
+def region_operator(kind, key_map, z, beta, efficiency, noise, rows, columns):
+    """⟨m_β|R_z|n_β⟩ = ∫_A ⟨m|D(γ) ρ_th D(γ)†|n⟩ d²ζ/(η_d π), with γ = ζ/√η_d − β and n̄ = (1 − η_d + ν)/η_d.
+
+    For n̄ = 0 the integrand is the paper's e^(−|γ|²) γ^m γ̄^n/√(m! n!).
+    """
+    zeta, weights = region(kind, key_map, z)
+    photons = (1 - efficiency + noise) / efficiency
+    a = (zeta / kind.sqrt(efficiency) - beta) / (1 + photons)
+    left = [weights * kind.exp(-a * a.conj() * (1 + photons)) / (kind.pi * efficiency * (1 + photons))]
+    right = [np.ones_like(a)]
+    for powers, factor, count in ((left, a, rows), (right, a.conj(), columns)):
+        for k in range(1, count):
+            powers.append(powers[-1] * factor / kind.sqrt(k))
+    moments, ratio = np.array(left) @ np.array(right).T, photons / (1 + photons)
+
+    def entry(m, n):
+        terms = range(min(m, n) + 1)
+        return sum(kind.sqrt(math.comb(m, j) * math.comb(n, j)) * ratio**j * moments[m - j, n - j] for j in terms)
+
+    return np.array([[entry(m, n) for n in range(columns)] for m in range(rows)])
+
+
+def outcome_probability(kind, key_map, z, mean, variance):
+    zeta, weights = region(kind, key_map, z)
+    return (weights * kind.exp(-(zeta - mean) * (zeta - mean).conj() / variance)).sum().real / (kind.pi * variance)
+
+
+def overlap(left, right, size):
+    """⟨m_β|n_β′⟩ = ∫ ⟨m_β|ζ⟩⟨ζ|n_β′⟩ d²ζ/π, in mpmath. Gauss-Hermite nodes integrate what is left exactly enough."""
+    points, weights = _hermite()
+    zeta, middle = np.add.outer(points, points * 1j).ravel(), (left + right) / 2
+    area = np.outer(weights, weights).ravel() * Precise.exp(zeta * zeta.conj()) / mpmath.pi
+
+    def amplitudes(beta):
+        """⟨n_β|ζ⟩ = ⟨n|D(−β)|ζ⟩ = e^(i Im β̄ζ) ⟨n|ζ − β⟩."""
+        at = zeta + middle
+        phase = (at * mpmath.conj(beta) - at.conj() * beta) / 2
+        rows = [Precise.exp(phase - (at - beta) * (at - beta).conj() / 2)]
+        for n in range(1, size):
+            rows.append(rows[-1] * (at - beta) / mpmath.sqrt(n))
+        return np.array(rows)
+
+    return (amplitudes(left) * area) @ amplitudes(right).conj().T
+
+
+@cache
+def _hermite():
+    return tuple(np.array(list(column), object) for column in mpmath.gauss_quadrature(20, "hermite"))

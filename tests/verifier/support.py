@@ -1,0 +1,89 @@
+"""The stored certificates, and ways to look inside balls."""
+
+import json
+from fractions import Fraction
+from functools import cache
+
+import mpmath
+import numpy as np
+from flint import acb, acb_mat, arb, fmpq
+
+from proofs.core.checks import Checks
+from tests.support import ROOT
+
+SUITE = ROOT / "certificates" / "conformance"
+CASES = json.loads((SUITE / "manifest.json").read_bytes())["cases"]
+LINKS = [
+    name
+    for name in (case["file"].removeprefix("accept/").removesuffix(".json") for case in CASES)
+    if name.startswith(("dmcv-", "matrices-", "bb84-"))
+]
+
+
+@cache
+def stored_bytes(file):
+    return (SUITE / file).read_bytes()
+
+
+def stored(name):
+    """A fresh copy of the signed part of an accepted certificate."""
+    return json.loads(stored_bytes(f"accept/{name}.json"))["signed"]
+
+
+def q(text):
+    value = Fraction(text)
+    return fmpq(value.numerator, value.denominator)
+
+
+def exact(value):
+    """An exact ball as an mpmath number."""
+    mantissa, exponent = value.man_exp()
+    return mpmath.ldexp(int(mantissa), int(exponent))
+
+
+def assert_encloses(ball, value, radius=1e-30, slack=1e-45):
+    """`ball` is finite, no wider than `radius`, and contains `value`, which is itself good to `slack`."""
+    ball, value = acb(ball), mpmath.mpc(value)
+    for part, wanted in ((ball.real, value.real), (ball.imag, value.imag)):
+        assert part.is_finite() and part.rad() <= radius, part
+        assert abs(exact(part.mid()) - wanted) <= exact(part.rad()) + slack, (part, wanted)
+
+
+def assert_encloses_all(balls, values, radius=1e-30, slack=1e-45):
+    rows = balls.tolist() if isinstance(balls, acb_mat) else balls
+    for row, wanted in zip(rows, values.tolist() if hasattr(values, "tolist") else values, strict=True):
+        for ball, value in zip(row, wanted, strict=True):
+            assert_encloses(ball, value, radius, slack)
+
+
+def balls(matrix):
+    return acb_mat([[acb(complex(x)) for x in row] for row in matrix])
+
+
+def midpoints(matrix):
+    return np.array([complex(x) for x in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
+
+
+def least_radius(matrix):
+    return min(float(part.rad()) for x in matrix.entries() for part in (x.real, x.imag))
+
+
+def between(low, high):
+    return arb(low).union(arb(high))
+
+
+class Recorder(Checks):
+    """Refuses nothing, and keeps what each check was asked: a matrix, or the margin of an inequality."""
+
+    def __init__(self):
+        super().__init__()
+        self.asked = {}
+
+    def holds(self, name, proved, requirement):
+        pass
+
+    def at_most(self, name, small, large, requirement):
+        self.asked.setdefault(name, []).append(float(arb(large) - arb(small)))
+
+    def positive(self, name, matrix, requirement):
+        self.asked.setdefault(name, []).append(midpoints(matrix))

@@ -1,0 +1,147 @@
+"""Add the missing files to the conformance suite: `python tools/conformance_build.py [FOLDER]`.
+
+A file that is there is never replaced, and keeps its entry in the manifest: the accepted certificates are the
+promise that a later release reads what an earlier one wrote. New files are signed by a key that lives only as
+long as this process.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from conformance import MANIFEST_FORMAT, SUITE
+from conformance_forgeries import FORGERIES, WEIGHT, Draft, Forgery, Json
+from conformance_malformed import DAMAGED, MALFORMED
+from conformance_specs import accepted
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+import certify
+import proofs
+from certify import keys
+from certify.files import write_atomic
+from certify.proving import HEADROOM
+from proofs.core.checks import Checks
+from proofs.reading.document import canonical
+from proofs.verdict import round_down
+from proofs.verifier import prove, working_precision
+
+
+def without(check: str) -> AbstractContextManager[Any]:
+    """While this lasts, the verifier skips one check."""
+    holds = Checks.holds
+    return patch.object(
+        Checks, "holds", lambda self, name, proved, why: holds(self, name, name == check or proved, why)
+    )
+
+
+class Suite:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder, folder / "manifest.json"
+        cases = json.loads(self.manifest.read_bytes())["cases"] if self.manifest.exists() else []
+        self.cases = {case["file"]: case for case in cases}
+        self.key: Ed25519PrivateKey | None = None
+
+    def sign(self, signed: Json) -> str:
+        if self.key is None:
+            self.key, signers = Ed25519PrivateKey.generate(), self.folder / "allowed_signers"
+            earlier = signers.read_text() if signers.exists() else "# Throwaway example keys. Trust them for nothing.\n"
+            write_atomic(signers, f"{earlier}conformance@example.invalid {keys.public_line(self.key)} EXAMPLE\n")
+        signatures = [{"sshsig": keys.sign_message(canonical(signed), self.key)}]
+        return json.dumps({"signed": signed, "signatures": signatures}, indent=1, ensure_ascii=False) + "\n"
+
+    def text(self, base: str) -> str:
+        return (self.folder / "accept" / f"{base}.json").read_text("utf-8")
+
+    def altered(self, base: str, alter: Callable[[Draft], Any]) -> str:
+        draft = Draft(json.loads(self.text(base))["signed"])
+        alter(draft)
+        return self.sign(draft.signed)
+
+    def add(self, name: str, base: str, make: Callable[[], str | bytes], status: int, reason: str, **more: Any) -> None:
+        """Write a file that is missing, once the verifier has given it the expected status."""
+        file = f"{'refuse' if status else 'accept'}/{name}.json"
+        path = self.folder / file
+        if file in self.cases and path.exists():
+            return
+        if file in self.cases and not status:
+            raise SystemExit(f"{path} is in the manifest but is gone; restore it from version control")
+        content = path.read_bytes() if path.exists() else make()
+        content = content.encode() if isinstance(content, str) else content
+        protocol = {"dmcv": "dmcv", "matrices": "matrices", "bb84": "unbalanced-bb84"}[base.split("-")[0]]
+        case = {"file": file, "protocol": protocol, "exit_status": status, "check": None, "reason": reason}
+        case |= {"key_rate": None, **more}
+        try:
+            verdict = proofs.verify(content)
+            found, case = (0, None), case | {"key_rate": f"{verdict.key_rate:f}", "consistent": verdict.consistent}
+        except proofs.VerificationError as error:
+            found = error.exit_code, getattr(error, "check", None)
+        if found != (status, case["check"]):
+            raise SystemExit(f"{file} gives {found}, not {(status, case['check'])}")
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            write_atomic(path, content)
+        self.cases[file] = case
+        manifest = {"format": MANIFEST_FORMAT, "cases": [self.cases[file] for file in sorted(self.cases)]}
+        write_atomic(self.manifest, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
+        print(f"added {file}")
+
+
+def forge(forgery: Forgery, draft: Draft) -> None:
+    forgery.alter(draft)
+    if forgery.reclaim:
+        with without(forgery.check), working_precision():
+            draft.claim["key_rate"] = f"{round_down(prove(draft.statement, draft.witness).rate - HEADROOM):f}"
+
+
+def add_resaved(suite: Suite) -> None:
+    """One certificate in other spellings, and with its signature gone or broken."""
+    text = suite.text("dmcv-measured-tail")
+    whole = json.loads(text)
+    claim = whole["signed"]["claim"]["key_rate"]
+    add = partial(suite.add, base="dmcv-measured-tail")
+    reordered = json.dumps(whole, indent="\t", sort_keys=True).replace("\n", "\r\n")
+    for name, content, reason in (
+        ("resaved-windows", reordered.encode("utf-8-sig"), "sorted keys, tabs, CRLF, escapes and a byte-order mark"),
+        ("resaved-utf-16", text.encode("utf-16"), "UTF-16"),
+        ("unsigned", json.dumps(whole | {"signatures": []}).encode(), "no signature"),
+    ):
+        add(name, make=partial(bytes, content), status=0, reason=reason)
+
+    def lower(draft: Draft) -> None:
+        draft.claim["key_rate"] = str(Fraction(draft.claim["key_rate"]).limit_denominator(100) - Fraction(1, 30))
+
+    add("fractional-claim", make=partial(suite.altered, WEIGHT, lower), status=0, reason="a lower claim, as a fraction")
+    for name, old, new, reason in (
+        ("signature-lowered-claim", claim, "0.01", "The claim was lowered after signing."),
+        ("signature-changed-title", "Two signals", "Our signals", "The title was changed after signing."),
+    ):
+        add(name, make=partial(text.replace, old, new), status=3, reason=reason)
+
+
+def build(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    suite = Suite(folder)
+    for name, (reason, spec) in accepted().items():
+        suite.add(name, name, lambda spec=spec: suite.sign(certify.rate(spec)["signed"]), 0, reason)
+    add_resaved(suite)
+    for name, forgery in FORGERIES.items():
+        make = partial(suite.altered, forgery.base, partial(forge, forgery))
+        suite.add(name, forgery.base, make, 1, forgery.reason, check=forgery.check, only_check=forgery.alone)
+    for name, (base, reason, words, alter) in MALFORMED.items():
+        suite.add(name, base, partial(suite.altered, base, alter), 2, reason, message=words)
+    for name, (base, reason, words, damage) in DAMAGED.items():
+        suite.add(name, base, partial(damage, suite.text(base)), 2, reason, message=words)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Add the missing files to the conformance suite.")
+    parser.add_argument("folder", nargs="?", type=Path, default=SUITE)
+    build(parser.parse_args().folder)

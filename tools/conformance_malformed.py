@@ -1,0 +1,131 @@
+"""Certificates that break the format or describe nothing physical, and so are refused with exit status 2."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from conformance_forgeries import TAIL, WEIGHT, Draft
+
+from certify.packing import pack
+
+Alter = Callable[[Draft], Any]
+
+
+def _put(table: str, key: str, value: Any) -> Alter:
+    """Set a key of one of the draft's tables, or of one of its statement's."""
+    return lambda draft: (getattr(draft, table, None) or draft.statement[table]).update({key: value})
+
+
+def _first_entry(key: str, value: complex) -> Alter:
+    def replace(array: Any) -> Any:
+        array.flat[0] = value
+        return array
+
+    return lambda draft: draft.change(key, replace)
+
+
+def _effect(*diagonal: float) -> Alter:
+    return lambda draft: draft.statement["announcement"][0]["effects"].__setitem__(0, pack(np.diag(diagonal)))
+
+
+def _observable(index: int, key: str, value: Any) -> Alter:
+    return lambda draft: draft.statement["observable"][index].update({key: value})
+
+
+def _no_cross_clicks(draft: Draft) -> None:
+    draft.statement["measured"][1]["probabilities"] = [["1/4"] + ["0"] * 27] * 4
+
+
+GRID, MEASURED, QUBITS, PROJECTED = (
+    "dmcv-grid-weight",
+    "dmcv-conditional-weight",
+    "matrices-qubits",
+    "matrices-overlaps",
+)
+
+# The file's name: its base, the reason, words of the verifier's message, and the change before signing.
+MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
+    "nan-in-b": (WEIGHT, "B holds a NaN.", "NaN", _first_entry("B", math.nan)),
+    "nan-in-y": (TAIL, "Y holds a NaN.", "NaN", _first_entry("Y", math.nan)),
+    "infinity-in-d": (WEIGHT, "d_z holds an infinity.", "infinity", _first_entry("d", math.inf)),
+    "nan-claim": (WEIGHT, "The claim is NaN.", "decimal number", _put("claim", "key_rate", "NaN")),
+    "nan-epsilon": (TAIL, "ε is NaN.", "decimal number", _put("minorant", "epsilon", "nan")),
+    "json-float": (WEIGHT, "The claim is a JSON number.", "JSON number", _put("claim", "key_rate", 0.125)),
+    "json-integer": (WEIGHT, "The cutoff is a JSON number.", "as a string", _put("proof", "cutoff", 3)),
+    "other-unit": (WEIGHT, "The unit is another.", "claim.unit", _put("claim", "unit", "bits per second")),
+    "unknown-format": (WEIGHT, "The format is unknown.", "format", _put("signed", "format", "qkd-certificate/0")),
+    "unknown-protocol": (WEIGHT, "The protocol is unknown.", "protocol", _put("statement", "protocol", "b92")),
+    "unknown-key": (WEIGHT, "The witness tries to switch Δ off.", "unknown key", _put("dual", "commuting", True)),
+    "idle-key": (TAIL, "u has no meaning under the tail reduction.", "no meaning", _put("dual", "u", "1")),
+    "missing-default": (
+        WEIGHT,
+        "A key with a default is left out.",
+        "spells out",
+        lambda draft: draft.statement["detector"].pop("efficiency"),
+    ),
+    "complex-multipliers": (WEIGHT, "y is complex.", "dtype", lambda draft: draft.change("y", lambda y: y + 1j)),
+    "wrong-length": (
+        WEIGHT,
+        "An array's bytes do not match its shape.",
+        "does not match",
+        lambda draft: draft.dual["y"].update(shape=[3]),
+    ),
+    "negative-noise": (TAIL, "ξ is negative.", "excess_noise", _put("channel", "excess_noise", "-0.0001")),
+    "negative-leak": (MEASURED, "The leak is negative.", "leak", _put("reconciliation", "leak", "-0.1")),
+    "beyond-shannon": (WEIGHT, "β_EC exceeds 1.", "efficiency", _put("reconciliation", "efficiency", "1.01")),
+    "overlapping-sectors": (
+        WEIGHT,
+        "Δ_p is negative.",
+        "postselect_phase",
+        _put("key_map", "postselect_phase", "-0.1"),
+    ),
+    "overlapping-bands": (
+        GRID,
+        "Two bands overlap.",
+        "overlap",
+        _put("key_map", "x_bands", [["-inf", "1"], ["0", "inf"]]),
+    ),
+    "probabilities": (GRID, "The probabilities sum to 3/2.", "sum to", _put("source", "probabilities", ["1/2"] * 3)),
+    "cutoff-past-limit": (WEIGHT, "The cutoff is past its limit.", "cutoff", _put("proof", "cutoff", "101")),
+    "impossible-moments": (
+        MEASURED,
+        "⟨n²⟩ is below ⟨n⟩.",
+        "no state fits",
+        lambda draft: draft.statement["measured"][0].update(n2="0.0009"),
+    ),
+    "negative-effect": (QUBITS, "An effect is not positive.", "not positive", _effect(1, 1, -1e-12, 0)),
+    "excess-effects": (QUBITS, "The effects sum to more than 1.", "more than 1", _effect(1, 1, 2e-9, 0)),
+    "not-hermitian": (
+        QUBITS,
+        "An observable is not Hermitian.",
+        "not Hermitian",
+        _observable(0, "matrix", pack(np.triu(np.ones((4, 4))))),
+    ),
+    "understated-norm": (PROJECTED, "An observable exceeds its norm.", "stated norm", _observable(0, "norm", "0.9")),
+    "negative-observable": (
+        PROJECTED,
+        "W > 0, and an observable is not positive.",
+        "not positive",
+        _observable(1, "matrix", pack(np.diag([-0.5, 1, 1, 0]))),
+    ),
+    "no-cross-clicks": (
+        "bb84-measured",
+        "Dark counts alone cause more cross clicks.",
+        "cross clicks",
+        _no_cross_clicks,
+    ),
+}
+
+# The same, with a change to the file's text after signing.
+DAMAGED: dict[str, tuple[str, str, str, Callable[[str], str]]] = {
+    "truncated": (WEIGHT, "The file is cut short.", "truncated", lambda text: text[: len(text) // 2]),
+    "duplicate-key": (
+        WEIGHT,
+        "The claim appears twice, and readers disagree on which one counts.",
+        "twice",
+        lambda text: text.replace('"key_rate":', '"key_rate": "1", "key_rate":'),
+    ),
+}
