@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 SOLVERS = ("barrier", "frank-wolfe")
-CAUTIONS = (1.0, 10.0, 100.0, 1e4)
+# If the verifier refuses a witness: how much to widen the allowances for rounding, and what gap to retreat to.
+ATTEMPTS = ((1.0, 0.0), (10.0, 0.0), (10.0, 3e-9), (100.0, 1e-7), (1e4, 1e-4))
 HEADROOM = fmpq(1, 10**15)  # left below the proved rate, so that a checker with other roundings proves the claim too
 
 
@@ -44,9 +45,9 @@ def choose_solver(name: str) -> Callable[[Problem, Progress], Solution]:
 def _first_accepted(statement: dict[str, Any], model: Model, solutions: Sequence[Solution]) -> tuple[Any, Proof, float]:
     """The first witness that the verifier accepts as the allowances for rounding widen, and what they cost."""
     duals, cost = [solution.dual for solution in solutions], 0.0
-    for caution in CAUTIONS:
+    for caution, gap in ATTEMPTS:
         if caution > 1:
-            duals = [make_dual(p, s.candidate, caution) for p, s in zip(model.problems, solutions, strict=True)]
+            duals = [make_dual(p, s.retreat(gap), caution) for p, s in zip(model.problems, solutions, strict=True)]
             cost = sum(f * (s.dual.value - d.value) for f, s, d in zip(model.factors, solutions, duals, strict=True))
         witness = {**model.witness, "duals": [dual.fields for dual in duals]}
         try:

@@ -98,7 +98,7 @@ class Verdict:
         if self.weight is not None and self.correction is not None:
             rows.append(("correction Δ", f"≤ {self.correction:f} {UNIT}, already subtracted"))
             rows.append(("weight W", f"≤ {self.weight:g} (a probability)"))
-        rows.append(("leak", f"≤ {self.leak:f} {UNIT}"))
+        rows.append(("leak", f"≤ {self.leak:f} {UNIT}" + ("" if self.leak else "; error correction is not paid for")))
         rows.append(("key rate", f"≥ {self.key_rate:f} {UNIT}"))
         rows.append(("rests on", self.basis))
         fit = "proved: a state fits the statistics" if self.consistent else "not proved: the claim is conditional"

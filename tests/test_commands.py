@@ -114,7 +114,8 @@ def test_signatures_add_up_and_openssh_accepts_them(cli, saved, tmp_path):
         jq -r '.signatures[0].sshsig[]' cert.json > cert.sig
         jq -cjS .signed cert.json | ssh-keygen -Y verify -f signers -I lab@example.org -n qkd-certificate -s cert.sig
         jq -cjS .signed cert.json | ssh-keygen -Y sign -f lab -n qkd-certificate > theirs.sig
-        jq --rawfile s theirs.sig '.signatures = [{sshsig: ($s | rtrimstr("\\n") | split("\\n"))}]' cert.json > theirs.json"""
+        jq --rawfile s theirs.sig '.signatures = [{sshsig: ($s | rtrimstr("\\n") | split("\\n"))}]' \\
+            cert.json > theirs.json"""
     subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True)
     assert proofs.verify(tmp_path / "theirs.json", tmp_path / "signers").signature == "trusted"
 

@@ -48,7 +48,7 @@ def test_a_stalled_solver_returns_its_best_bound_with_an_honest_gap(monkeypatch)
     def stall_early(self, *cuts):
         if self.point.mu < 1e-6:
             raise path.Stalled
-        advance(self, *cuts)
+        return advance(self, *cuts)
 
     monkeypatch.setattr(path.Path, "advance", stall_early)
     stalled = certify.rate(psk())

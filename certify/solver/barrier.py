@@ -22,6 +22,8 @@ LEAST_MU = 2e-16
 LEAST_RESIDUAL = 1e-15
 CUT = 0.9  # the fraction of μ and of the residual that one stage tries to remove
 NEAR = 0.8  # how closely a stage is centred
+SHORT = 0.25  # a stride below this share of the cut is short
+COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
 MOST_STAGES = 300
 WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
 FEASIBLE = 1e-9  # the largest residual at which unconfirmed constraints count as met
@@ -43,9 +45,12 @@ def numerics() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Solution:
-    """`gap` estimates how far the dual's value is below the optimum, in bits. `start` can warm-start a like problem."""
+    """`gap` estimates how far the dual's value is below the optimum, in bits. `start` can warm-start a like problem.
 
-    candidate: Candidate
+    `retreat(gap)` gives a candidate with about that gap, whose tamer numbers suffer less from rounding.
+    """
+
+    retreat: Callable[[float], Candidate]
     dual: Dual
     gap: float
     start: Iterate | None = None
@@ -70,7 +75,7 @@ class _Run:
         self.stages: list[_Stage] = []
 
     def follow(self, tolerance: float, progress: Progress) -> None:
-        path = self.path
+        path, stride = self.path, 1.0
         with suppress(*_BREAKDOWNS):
             path.centre(NEAR, patience=100)
             for _ in range(MOST_STAGES):
@@ -87,8 +92,9 @@ class _Run:
                     if self.tuner.follow(path.point):
                         path.move_to(path.point)
                         path.centre(NEAR)
-                # A residual that costs more than the barrier bends the path sharply, so it goes first.
-                path.advance(CUT if exhausted or relaxation <= barrier else 0.0, 0.0 if exhausted else CUT)
+                # A costly residual bends the path sharply, which short strides betray. Then it goes first.
+                wait = not exhausted and relaxation > barrier * (1 if stride > SHORT else COSTLY)
+                stride = path.advance(0.0 if wait else CUT, 0.0 if exhausted else CUT)
                 path.centre(NEAR)
         self._require_feasible()
 
@@ -152,7 +158,13 @@ class _Run:
         last = self.stages[-1]
         start = next((stage.point for stage in self.stages if stage.point.mu <= WARM_MU), None)
         lost = last.value - self.problem.correction - best[1].value
-        return Solution(*best, last.gap + max(lost, 0), start)
+        candidate, dual = best
+
+        def retreat(gap: float) -> Candidate:
+            earlier = [stage for stage in self.stages[:-1] if stage.gap > gap] if gap > last.gap else []
+            return self.polish(earlier[-1])[0] if earlier else candidate
+
+        return Solution(retreat, dual, float(last.gap + max(lost, 0)), start)
 
 
 def _fits(start: Iterate, formulation: Formulation) -> bool:

@@ -105,13 +105,14 @@ class Path:
                 return
         raise Stalled
 
-    def advance(self, mu_cut: float, miss_cut: float) -> None:
-        """Follow the path's tangent, cutting μ and the residual by these fractions as far as positivity allows."""
+    def advance(self, mu_cut: float, miss_cut: float) -> float:
+        """Follow the path's tangent to cut μ and the residual by these fractions; return the share of it achieved."""
         mu, miss = self.point.mu, self.point.miss
         step = self._direction(mu * (1 - mu_cut), miss * (1 - miss_cut))
         spectra, changes = self._decompose(step)
         length = min(1.0, STRIDE / max(-changes.min(), 1e-9))
         self._take(step, spectra, length, mu * (1 - length * mu_cut), miss * (1 - length * miss_cut))
+        return length
 
 
 def _cold_start(program: Program) -> Iterate:

@@ -95,12 +95,14 @@ def announcement(link: Link, betas: Array) -> Announcement:
     return Announcement(assemble(effects), 0, assemble(couplings))
 
 
-def _blocks(link: Link, betas: Array) -> list[Block]:
+def _blocks(link: Link, betas: Array, state: Array) -> list[Block]:
     """For the tail, as many further levels as the signals' subspaces reach, and one that stands for all the rest."""
     kept = link.cutoff + 1
     if not link.tail:
         return [Block(len(betas), kept, kept, fock.overlaps(list(betas), kept))]
-    levels = max(fock.support(float(np.abs(np.subtract.outer(betas, betas)).max()), link.cutoff, 1e-7), kept + 1)
+    # What is left out couples through Y, which grows as the inverse root of τ_A's least eigenvalue.
+    neglected = float(np.clip(1e-2 * math.sqrt(max(np.linalg.eigvalsh(state)[0], 0)), 1e-11, 1e-7))
+    levels = max(fock.support(float(np.abs(np.subtract.outer(betas, betas)).max()), link.cutoff, neglected), kept + 1)
     return [Block(len(betas), levels, kept, fock.overlaps(list(betas), levels)), Block(len(betas), 1, 0)]
 
 
@@ -120,7 +122,8 @@ def _observables(link: Link, blocks: Sequence[Block], probabilities: Array, ends
 def build(link: Link) -> Model:
     amplitudes, probabilities = geometry.signals(link.source)
     betas, boxes = displacements(link, amplitudes), moments.boxes(link)
-    ends, blocks = np.array(boxes, float), _blocks(link, betas)
+    ends, state = np.array(boxes, float), alice_state(amplitudes, probabilities)
+    blocks = _blocks(link, betas, state)
 
     witness: dict[str, Any] = {}
     weight = 0.0
@@ -142,7 +145,7 @@ def build(link: Link) -> Model:
         blocks=blocks,
         announcements=[announcement(link, betas)],
         observables=_observables(link, blocks, probabilities, ends),
-        marginal=Marginal(alice_state(amplitudes, probabilities), 2 * distance),
+        marginal=Marginal(state, 2 * distance),
         ceiling=math.log2(link.symbols),
         consistent=isinstance(link.statistics, Simulated) or "channel" in witness,
         weight=weight,
