@@ -26,7 +26,7 @@ ANNOUNCEMENTS = 256
 OBSERVABLES = 4096
 BB84_PHOTONS = 12
 
-WORK = 10**9
+WORK = 15 * 10**8
 
 
 def proof_work(dimension: int, symbols: int) -> int:

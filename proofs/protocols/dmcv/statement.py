@@ -81,7 +81,10 @@ def _require_within_limits(link: Link) -> None:
         )
     levels = fock_levels(link.cutoff, reach(displacements))
     per_entry = size + (300 if isinstance(link.key_map, key_map.Sectors) else 8 * levels)
-    enclosing = link.key_map.symbols * levels**2 * per_entry // 4
+    per_entry += reach(displacements) * (80 + 3 * link.source.states)  # far from the origin, few entries are small
+    loss = link.detector.efficiency / (1 + link.detector.noise)
+    lopsided = 0 < loss * (1 - loss) < fmpq(1, 10**9)  # series that fall this steeply are multiplied term by term
+    enclosing = link.key_map.symbols * levels**2 * per_entry * (8 if lopsided else 1) // 4
     limits.require_work(
         limits.proof_work(size, link.symbols) + enclosing,
         "lower proof.cutoff, the amplitude, or the number of states or key symbols",
