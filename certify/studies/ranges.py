@@ -102,8 +102,6 @@ def read_values(key: str, given: Any) -> list[str]:
     if given is None:
         raise InputError(f"give the values to sweep, as in {key}=start:stop:step or {key}=1,2,5")
     items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
-    if isinstance(given, str) and ":" in given and "." not in given and re.search(r"(?<![0-9])0,[0-9]+(:|$)", given):
-        raise InputError(f"{key}={quote(given)} may hold decimal commas; write decimals with a point, such as 0.0")
     values: dict[str, None] = {}
     for item in items:
         values |= dict.fromkeys(_steps(key, item) if ":" in str(item) else [read_value(item, key)])
