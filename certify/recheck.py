@@ -2,7 +2,7 @@
 
     python recheck.py CERT... [--json]
 
-This file needs only Python and mpmath, and shares no code with the first verifier. It proves the claim of a
+This file needs only Python 3.11 and mpmath, and shares no code with the first verifier. It proves the claim of a
 certificate by Theorem W or Theorem T of proofs/README.md, whose symbols and check names it uses. It does not check
 signatures. Exit status: 0 proved, 1 not proved, 2 unusable input or a limit exceeded.
 
@@ -42,8 +42,8 @@ ENTRY_BITS = 180  # binary places of a region operator's entries
 CUT_BITS = 84  # Fock space is cut where about 2^-84 of a vector's norm is left
 
 MAX_BYTES = 48 << 20
-MAX_PUNCTUATION = 500_000
-MAX_FORMAT_WORK = 10**9
+MAX_VALUES = 200_000
+MAX_FORMAT_WORK = 15 * 10**8
 FREE_WORK = 5 * 10**8  # in products of two matrix entries
 WORK_PER_DOUBLE = 5_000
 
@@ -375,6 +375,8 @@ def inverse(a: Matrix, check: str) -> Matrix:
 
 DECIMAL = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,6}))?")
 FRACTION = re.compile(r"-?([0-9]+)/([1-9][0-9]*)")
+STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+WIDE_ESCAPE = re.compile(rb"\\u(?!00)")
 BEYOND = Fraction(10**1000)  # stands for the infinite end of a band: no number in a file is as large
 
 
@@ -503,6 +505,21 @@ class Array:
         return Matrix.exact(*self.parts())
 
 
+def decode(data: bytes) -> str:
+    """The text of a file that is within the format's limits on size."""
+    encoding = json.detect_encoding(data)
+    is_utf8 = encoding.startswith("utf-8")
+    need(len(data) <= (MAX_BYTES if is_utf8 else MAX_BYTES // 2), "the file is past the limit on size")
+    data = data if is_utf8 else data.decode(encoding).encode()
+    values = max(sum(map(data.count, b",:[{")), data.count(b'"') // 2)
+    need(values <= MAX_VALUES and data.count(b"\\") <= 2 * 10**6, "the file is past the limit on values or escapes")
+    need(len(data) + 64 * values <= MAX_BYTES, "the file is past the limit on size")
+    strings = (match[0] for match in STRING.finditer(data))
+    wide = sum(len(string) for string in strings if not string.isascii() or WIDE_ESCAPE.search(string))
+    need(wide <= 1 << 20, "the file is past the limit on text that is not ASCII")
+    return data.decode("utf-8-sig")
+
+
 def parse(data: bytes) -> Node:
     """The `signed` part of a certificate, after the checks that do not depend on its protocol."""
 
@@ -517,10 +534,8 @@ def parse(data: bytes) -> Node:
         need(re.fullmatch("[0-9]{1,9}", text), f"the JSON number {text[:40]} is not the size of an array")
         return int(text)
 
-    need(len(data) <= MAX_BYTES, "the file is larger than the limit of 48 MiB")
     try:
-        text = data.decode(json.detect_encoding(data))
-        need(sum(map(text.count, ",:[{")) <= MAX_PUNCTUATION, "the file has more values than the limit")
+        text = decode(data)
         value = json.loads(
             text, object_pairs_hook=unique, parse_int=integer, parse_float=integer, parse_constant=integer
         )
@@ -680,12 +695,12 @@ class Witness:
         dual = witness["duals"].items(1)[0].table("minorants y Y" + " y_s u" * weight)
         self.y, encoded = dual["y"].vector(), dual["Y"].array(2)
         self.y_s, self.u = (dual[key].number() if weight else Fraction(0) for key in ("y_s", "u"))
-        minorants = dual["minorants"].items(0, 256)
+        minorants = dual["minorants"].items(1, 256)
         for minorant in minorants:
             minorant.table("B t V d epsilon" + " kappa s0" * (not weight))
             self.B, self.t = minorant["B"].array(2, "complex128"), minorant["t"].vector()
-            self.V = [block.array(2, "complex128") for block in minorant["V"].items(0, 64)]
-            self.d = [block.vector() for block in minorant["d"].items(0, 64)]
+            self.V = [block.array(2, "complex128") for block in minorant["V"].items(1, 64)]
+            self.d = [block.vector() for block in minorant["d"].items(1, 64)]
             self.epsilon = minorant["epsilon"].number()
             self.kappa, self.s0 = (Fraction(0) if weight else minorant[key].number() for key in ("kappa", "s0"))
 
@@ -922,7 +937,7 @@ class Optics:
         return [displaced_basis(beta, self.link.cutoff, self.length) for beta in self.link.received]
 
     def lift(self, y: Matrix) -> Matrix:
-        """Π(Y ⊗ 1)Π. The overlaps ⟨m_βi|n_βj⟩ are inner products of the cut vectors, plus those of the parts cut off."""
+        """Π(Y ⊗ 1)Π. The overlaps ⟨m_βi|n_βj⟩ are inner products of the cut vectors, plus those of the rest."""
         link = self.link
         placed = [(0, i * link.levels, basis) for i, (basis, _) in enumerate(self.bases)]
         overlaps = Matrix.assembled(self.length, link.size, placed).gram()
@@ -1141,8 +1156,8 @@ def prove_consistency(link: Link, witness: Witness) -> bool:
         offset = square_modulus(gain * alpha - centre)
         second, fourth = offset + variance, offset**2 + 4 * offset * variance + 2 * variance**2  # of |ζ − centre|
         for value, (low, high) in zip((second - 1, fourth - 3 * second + 1), spans, strict=True):
-            for pair in ((low, value), (value, high)):
-                require_ordered(*pair, "consistency", f"the named channel gives the measured moments of signal {i}")
+            for a, b in ((low, value), (value, high)):
+                require_ordered(a, b, "consistency", f"the named channel gives the measured moments of signal {i}")
     return True
 
 
@@ -1220,7 +1235,7 @@ def describe(verdict: dict[str, Any]) -> str:
 
 
 def run(paths: Sequence[str], as_json: bool) -> int:
-    """Print a verdict for each file, and return the highest exit status. No file at all is unusable input."""
+    """Print a verdict for each file, and return the exit status: 1 outranks 2, and no file at all is unusable."""
     statuses = []
     for path in paths:
         status, verdict = recheck_file(path)
@@ -1232,7 +1247,7 @@ def run(paths: Sequence[str], as_json: bool) -> int:
             print(f"{name}: {describe(verdict)}", flush=True)
         if status:
             print(f"{name}: {'NOT PROVED' if status == 1 else 'UNUSABLE'}: {verdict['error']}", file=sys.stderr)
-    return max(statuses, default=2)
+    return 1 if 1 in statuses else max(statuses, default=2)
 
 
 def main() -> int:

@@ -1,0 +1,363 @@
+"""The second checker: it agrees with the first, each of its checks stops a forgery, and a lone copy runs."""
+
+import base64
+import json
+import random
+import shutil
+import struct
+import subprocess
+import sys
+from fractions import Fraction
+from functools import cache, reduce
+from operator import getitem
+from pathlib import Path
+
+import mpmath
+import pytest
+from mpmath import iv, mp
+
+import certify
+from certify import recheck
+from certify.recheck import Matrix, NotProved, Unusable
+from tests.support import measured_qpsk, psk, unbalanced_bb84
+
+NOISY = {"efficiency": 0.7, "electronic_noise": 0.05}
+CUSTOM = {"constellation": "custom", "points": [[0.5, 0.1], [-0.3, 0.4], [0, -0.7]], "probabilities": [0.5, 0.2, 0.3]}
+QAM = {"constellation": "qam", "states": 16, "mean_photons": 0.6, "shaping": 0.1}
+SECTORS = {"sectors": 3, "rotation_degrees": 17, "postselect_amplitude": 0.4, "postselect_phase": 0.1}
+GRID = {"x_bands": [[0.1, "inf"], ["-inf", -0.2]], "p_bands": [[-3, 0.3]]}
+HALVES = {"x_bands": [[0, "inf"], ["-inf", 0]]}
+DIRECT = {"direction": "direct"}
+
+
+def counted(reduction):
+    moments = [([0.049, 0.055], [0.054, 0.062])] * 4
+    spec = measured_qpsk(moments, 1, reduction, detector=NOISY, reconciliation={"efficiency": 0.9})
+    for i, signal in enumerate(spec["measured"]):
+        signal["counts"] = [50 if z == i else 7 * z for z in range(4)] + [20]
+    return spec
+
+
+SPECS = {
+    "weight": psk(2, states=2, reconciliation={"leak": 0.5}),
+    "tail": psk(2, "tail", states=2, reconciliation={"leak": 0.5}),
+    "sectors": psk(2, states=3, detector=NOISY, key_map=SECTORS),
+    "grid": psk(2, "tail", source=CUSTOM, detector=NOISY, key_map=GRID),
+    "qam": psk(1, source=QAM, key_map={"sectors": 2}),
+    "remote band": psk(2, states=2, key_map={"x_bands": [["-inf", 0], [0, 9], [12, 13]]}),
+    "direct": psk(2, source=CUSTOM, key_map=HALVES, reconciliation=DIRECT),
+    "direct tail": psk(2, "tail", source=CUSTOM, key_map=HALVES, reconciliation=DIRECT),
+    "direct postselected": psk(2, "tail", source=CUSTOM, key_map=SECTORS, reconciliation=DIRECT),
+    "measured": counted("weight"),
+    "measured tail": counted("tail"),
+    "conditional": measured_qpsk([(0.004, 0.0041)] * 4, 1),
+    "bb84": unbalanced_bb84(cutoff=1),
+}
+
+
+@pytest.fixture(scope="module")
+def certificate(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recheck")
+
+    @cache
+    def path(name):
+        certify.rate(SPECS[name]).save(folder / f"{name}.json")
+        return folder / f"{name}.json"
+
+    return path
+
+
+@pytest.fixture
+def precise():
+    saved, iv.prec = iv.prec, recheck.SCALAR_BITS
+    with mp.workprec(400):
+        yield
+    iv.prec = saved
+
+
+def altered(path, changes):
+    """The file with values replaced. A function maps the old value to the new, and None deletes the key."""
+    document = json.loads(path.read_bytes())
+    for place, new in changes.items():
+        place = place.replace("minorant.", "dual.minorants.0.").replace("dual.", "witness.duals.0.")
+        *steps, last = (int(key) if key.isdigit() else key for key in place.split("."))
+        parent = reduce(getitem, steps, document["signed"])
+        if new is None:
+            del parent[last]
+        else:
+            parent[last] = new(parent[last]) if callable(new) else new
+    return json.dumps(document).encode()
+
+
+def array(values, *shape):
+    data = base64.b64encode(struct.pack(f"<{len(values)}d", *values)).decode()
+    return {"shape": list(shape), "dtype": "float64", "base64": data}
+
+
+def times(factor):
+    def scale(old):
+        values = [x * factor for (x,) in struct.iter_unpack("<d", base64.b64decode(old["base64"]))]
+        return {**old, "base64": array(values)["base64"]}
+
+    return scale
+
+
+def plus(amount):
+    return lambda old: str(Fraction(old) + Fraction(amount))
+
+
+def channel(transmittance, phase="0", thermal_photons="0.003"):
+    return {"transmittance": transmittance, "phase": phase, "thermal_photons": thermal_photons}
+
+
+def test_agrees_with_the_first_checker(certificate, cli):
+    paths = [certificate(name) for name in SPECS if name != "bb84"]
+    verdicts = [json.loads(line) for line in cli("verify", *paths, "--json").stdout.splitlines()]
+    assert {verdict["consistent"] for verdict in verdicts} == {True, False}
+    for path, first in zip(paths, verdicts, strict=True):
+        second = recheck.recheck(path.read_bytes())
+        assert (second["proved"], second["consistent"]) == (first["proved"], first["consistent"]), path.name
+        for key in ("key_rate", "entropy", "leak", "weight", "correction"):
+            assert float(second.get(key, 0)) == pytest.approx(float(first.get(key, 0)), rel=2e-11, abs=1e-20), path.name
+
+
+FORGERIES = [
+    ("weight", "counts", {"dual.minorants": lambda old: old * 2}),
+    ("weight", "counts", {"dual.y": array([1] * 5, 5)}),
+    ("weight", "blocks", {"minorant.V": lambda old: old * 2, "minorant.d": lambda old: old * 2}),
+    ("weight", "shapes", {"minorant.t": array([1] * 7, 7)}),
+    ("weight", "shapes", {"minorant.d.1": array([1] * 7, 7)}),
+    ("weight", "Y shape", {"dual.Y": array([0] * 9, 3, 3)}),
+    ("weight", "epsilon", {"minorant.epsilon": "-1e-30"}),
+    ("weight", "spectra", {"minorant.t": times(0)}),
+    ("weight", "spectra", {"minorant.d.1": times(-1)}),
+    ("weight", "isometry", {"minorant.V.0": times(2)}),
+    ("weight", "E1", {"minorant.d.1": times(1 - 1e-6)}),
+    ("weight", "E1", {"minorant.t": times(1e300)}),
+    ("weight", "W1", {"minorant.B": times(1 + 1e-9)}),
+    ("weight", "W1", {"minorant.B": times(1e300)}),
+    ("weight", "W1", {"statement.key_map.postselect_amplitude": "0.001"}),
+    ("weight", "W2", {"dual.y_s": "0", "dual.Y": array([1, 0, 0, 2], 2, 2)}),
+    ("weight", "W2", {"dual.y_s": "0", "dual.Y": array([-1, 0, 0, -2], 2, 2)}),
+    ("weight", "W3", {"dual.u": plus("1e-7")}),
+    ("weight", "signs", {"dual.y": times(-1)}),
+    ("weight", "W dual", {"witness.weight_duals.1": ["0", "-1/7", "1/7"]}),
+    ("weight", "W dual", {"witness.weight_duals.1": ["0", "-2", "1"]}),
+    ("weight", "W dual slope", {"witness.weight_duals.1": ["0", "9", "-1/100"]}),
+    ("weight", "W dual slope", {"witness.weight_duals.1": ["9", "-2", "0"]}),
+    ("weight", "claim", {"claim.key_rate": plus("1e-10")}),
+    ("weight", "claim", {"minorant.epsilon": "1e-9"}),
+    ("weight", "claim", {"dual.y_s": plus("1e-6")}),
+    ("weight", "claim", {"statement.channel.excess_noise": "0.0100001"}),
+    ("sectors", "claim", {"statement.reconciliation.efficiency": "0.9499999"}),
+    ("tail", "tail constants", {"minorant.kappa": "-1"}),
+    ("tail", "tail constants", {"minorant.s0": "0"}),
+    ("tail", "T1", {"minorant.kappa": lambda old: str(Fraction(old) * Fraction(999, 1000))}),
+    ("tail", "T2", {"dual.y": array([100, -1, 1, 1], 4)}),
+    ("tail", "T2", {"dual.y": array([1, 1, -7.5, 1], 4)}),
+    ("tail", "T3", {"minorant.kappa": "1e9"}),
+    ("tail", "T4", {"minorant.d.0": times(1 + 1e-6)}),
+    ("tail", "claim", {"claim.key_rate": plus("1e-10")}),
+    ("tail", "claim", {"minorant.epsilon": "1e-9"}),
+    ("measured", "channel", {"witness.channel": channel("1.01")}),
+    ("measured", "channel", {"witness.channel": channel("0.5", thermal_photons="-1e-9")}),
+    ("measured", "consistency", {"witness.channel": channel("0.558", phase="0.2")}),
+    ("measured", "consistency", {"witness.channel": channel("0.558", thermal_photons="0")} | {
+        "statement.measured.3.n2": ["0.06", "0.062"]
+    }),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("name", "check", "changes"), FORGERIES)
+def test_each_check_stops_a_forgery(certificate, name, check, changes):
+    with pytest.raises(NotProved) as refusal:
+        recheck.recheck(altered(certificate(name), changes))
+    assert (refusal.value.check, refusal.value.undecided) == (check, False)
+
+
+def test_the_ceiling_stops_a_bound_that_only_an_empty_claim_has(certificate):
+    """Orthogonal outputs cannot come from overlapping inputs, so a witness can push the bound as high as it likes."""
+    still = [{"centre": [x, "0"], "n": "0", "n2": "0"} for x in ("4", "-4")]
+    changes = {
+        "statement.channel": None,
+        "statement.measured": still,
+        "minorant.B": times(0),
+        "dual.Y": array([0, 0, 100, 0], 2, 2),
+        "dual.y": array([9] * 4, 4),
+        "dual.y_s": "101",
+        "dual.u": "-1",
+    }
+    with pytest.raises(NotProved, match="check ceiling is false"):
+        recheck.recheck(altered(certificate("weight"), changes))
+
+
+def test_a_witness_with_no_margin_is_undecided(certificate):
+    with pytest.raises(NotProved, match="check W2 is undecided"):
+        recheck.recheck(altered(certificate("weight"), {"dual.Y": array([1, 0, 0, 0], 2, 2), "dual.y_s": "1"}))
+
+
+def test_consistency_needs_a_channel(certificate):
+    for named, consistent in ((channel("0.558"), True), (None, False)):
+        assert recheck.recheck(altered(certificate("measured"), {"witness.channel": named}))["consistent"] is consistent
+
+
+UNUSABLE = [
+    ("weight", {"format": "qkd-certificate/2"}, "format must be"),
+    ("weight", {"claim.key_rate": 0.1}, "JSON number"),
+    ("weight", {"claim.key_rate": 0}, "number in a string"),
+    ("weight", {"claim.key_rate": "0\n"}, "decimal or a fraction"),
+    ("weight", {"claim.key_rate": "٣"}, "decimal or a fraction"),
+    ("weight", {"claim.key_rate": "-1e401"}, "exponent"),
+    ("weight", {"claim.key_rate": "-" + "1" * 61}, "60 digits"),
+    ("weight", {"claim.unit": "nats per pulse"}, "bits per pulse"),
+    ("weight", {"statement.title": "\ud800"}, "surrogate"),
+    ("weight", {"statement.title": "α" * 200_000}, "not ASCII"),
+    ("weight", {"statement.detector": None}, "key detector"),
+    ("weight", {"statement.channel.loss_db": "1"}, "exactly one"),
+    ("weight", {"statement.channel.distance_km": "1001"}, "200 dB"),
+    ("weight", {"statement.proof.cutoff": "2.5"}, "whole"),
+    ("weight", {"statement.key_map.postselect_phase": "1.5708"}, "below π/sectors"),
+    ("weight", {"minorant.kappa": "1"}, "not have the key 'kappa'"),
+    ("weight", {"witness.channel": channel("1")}, "not have the key 'channel'"),
+    ("weight", {"minorant.t": times(float("nan"))}, "NaN"),
+    ("weight", {"dual.y.shape": [3]}, "fill the shape"),
+    ("weight", {"dual.y": array([1], True)}, "shape must"),
+    ("weight", {"dual.y.base64": lambda old: old + "\n"}, "base64"),
+    ("tail", {"dual.u": "0"}, "not have the key 'u'"),
+    ("grid", {"statement.key_map.x_bands.0.0": "-0.3"}, "overlap"),
+    ("grid", {"statement.source.probabilities.0": "0.51"}, "sum to exactly 1"),
+    ("measured", {"statement.measured.0.counts": None}, "key counts"),
+    ("measured", {"statement.measured.0.counts": ["0"] * 5}, "all be 0"),
+    ("measured", {"statement.measured.0.n": ["0.06", "0.05"]}, "lower end first"),
+    ("measured", {"statement.measured.0.n": "0.049"}, "some state"),
+    ("measured", {"statement.measured.0.n": "0.05", "statement.measured.0.n2": "0.06"}, "some state"),
+    ("measured", {"statement.measured.0.n2": "0.05"}, "some state"),
+    ("measured", {"statement.detector.efficiency": "0.002"}, "amplitude"),
+]
+
+
+@pytest.mark.parametrize(("name", "changes", "complaint"), UNUSABLE)
+def test_reading_is_strict(certificate, name, changes, complaint):
+    with pytest.raises(Unusable, match=complaint):
+        recheck.recheck(altered(certificate(name), changes))
+
+
+@pytest.mark.parametrize(
+    ("data", "complaint"),
+    [
+        pytest.param(b"", "not JSON", id="empty"),
+        pytest.param(b"\xff\xfe{", "not JSON", id="half a character"),
+        pytest.param(b"[]", "object", id="list"),
+        pytest.param(b'{"signed": 1, "signed": 1}', "duplicate", id="duplicate"),
+        pytest.param(b"[" * 100_000, "nested", id="deep"),
+        pytest.param(b"[" * 200_001, "values", id="many"),
+    ],
+)
+def test_other_files_are_unusable(data, complaint):
+    with pytest.raises(Unusable, match=complaint):
+        recheck.recheck(data)
+
+
+def test_a_small_file_cannot_buy_a_long_run(certificate, monkeypatch):
+    changes = {
+        "statement.proof.cutoff": "100",
+        "statement.source.amplitude": "10",
+        "statement.key_map": {"x_bands": [["-inf", "0"], ["0", "inf"]], "p_bands": [["-1", "1"]]},
+        "minorant.B": array([0] * 202, 1, 202),
+        "minorant.t": array([1], 1),
+        "minorant.V": [array([0.7], 1, 1)] * 2,
+        "minorant.d": [array([1], 1)] * 2,
+    }
+    monkeypatch.delattr(recheck, "Matrix")  # the refusal comes before any matrix is built
+    with pytest.raises(Unusable, match="the work"):
+        recheck.recheck(altered(certificate("tail"), changes))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_resaved_file_keeps_its_verdict(certificate, encoding):
+    data = certificate("weight").read_bytes()
+    text = json.dumps(json.loads(data), indent="\t", sort_keys=True).replace("\n", "\r\n")
+    assert recheck.recheck(text.encode(encoding)) == recheck.recheck(data)
+
+
+def test_the_command(certificate, cli, tmp_path):
+    (tmp_path / "forged.json").write_bytes(altered(certificate("weight"), {"claim.key_rate": "1"}))
+    (tmp_path / "keyless.json").write_bytes(altered(certificate("weight"), {"claim.key_rate": "-1/3"}))
+    proved = cli("recheck", "keyless.json")
+    assert proved.returncode == 0
+    assert "≥ -0.333333333334 bits per pulse, which certifies no key" in proved.stdout
+    assert "signature       not checked" in proved.stdout
+    other = cli("recheck", certificate("bb84"), "keyless.json")
+    assert other.returncode == 2
+    assert "only the protocol dmcv" in other.stderr
+    mixed = cli("recheck", "keyless.json", "forged.json", "missing.json", "--json")
+    lines = [json.loads(line) for line in mixed.stdout.splitlines()]
+    assert [(line["proved"], line["check"]) for line in lines] == [(True, None), (False, "claim"), (False, None)]
+    assert mixed.returncode == 1
+    assert "check claim is false" in mixed.stderr
+    assert recheck.run([], as_json=False) == 2
+
+
+def test_a_lone_copy_needs_only_mpmath(certificate, tmp_path):
+    shutil.copy(recheck.__file__, tmp_path)
+    shutil.copytree(Path(mpmath.__file__).parent, tmp_path / "mpmath")
+
+    def python(*arguments):  # -S hides every installed package, and -E the environment
+        return subprocess.run([sys.executable, "-SE", *arguments], cwd=tmp_path, capture_output=True, check=False)
+
+    assert all(python("-c", f"import {name}").returncode == 1 for name in ("proofs", "certify", "flint", "numpy"))
+    result = python("recheck.py", certificate("tail"), "--json")
+    assert result.returncode == 0, result.stderr
+    assert json.loads(result.stdout)["proved"] is True
+
+
+def midpoint(matrix):
+    rows = [list(map(mp.mpc, *parts)) for parts in zip(matrix.real, matrix.imag, strict=True)]
+    return mp.matrix(rows) * mp.ldexp(1, matrix.exponent)
+
+
+def assert_stands_for(matrix, exact):
+    assert mp.mnorm(midpoint(matrix) - exact, "f") <= mp.ldexp(matrix.error, matrix.exponent)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("doubt", [Fraction(0), Fraction(1, 2**20)])
+def test_matrix_errors_contain_the_truth(precise, seed, doubt):
+    generator, n = random.Random(seed), 1 + seed % 4
+
+    def sample():
+        """A Matrix, and an exact matrix at the edge of what it stands for."""
+        real, imag = ([[generator.gauss(0, 1) for _ in range(n)] for _ in range(n)] for _ in range(2))
+        exact = mp.matrix(real) + 1j * mp.matrix(imag)
+        return Matrix.exact(real, imag).widened(doubt), exact * (1 + float(doubt) / mp.mnorm(exact, "f"))
+
+    (a, x), (b, y) = sample(), sample()
+    weights = [generator.gauss(0, 1) * 10**k for k in range(n)]
+    assert_stands_for(a.times(b) - a.adjoint().plus(Fraction(1, 3)), x * y - x.H - mp.eye(n) / 3)
+    assert_stands_for(a.gram(weights).expectation(b), y.H * x.H * mp.diag(weights) * x * y)
+    assert_stands_for(a.picked([0] * 3, [0] * 3), mp.ones(3) * x[0, 0])
+    assert_stands_for(recheck.inverse(a, "T4"), x**-1)
+
+
+@pytest.mark.parametrize(("gap", "undecided"), [(1, None), (0, True), (-1, False)])
+def test_definiteness_near_a_singular_matrix(precise, gap, undecided):
+    singular = Matrix.exact([[1, 2, 3, 4], [0.1, -1, 0, 7]], [[0, 1, -2, 0.3], [5, 0, 1, 1]]).gram()
+    matrix = singular.plus(Fraction(gap, 10**30))
+    if undecided is None:
+        recheck.require_positive(matrix, "test", "")
+        matrix, undecided = matrix.widened(Fraction(1, 10**30)), True
+    with pytest.raises(NotProved) as refusal:
+        recheck.require_positive(matrix, "test", "")
+    assert refusal.value.undecided is undecided
+
+
+def test_a_noisy_half_plane_has_its_closed_form_both_as_a_sector_and_as_a_cell(precise):
+    beta, variance, efficiency = iv.mpc(0.75, -0.5), Fraction(5, 4), Fraction(1, 2)
+    zero, everything = Fraction(0), (-recheck.BEYOND, recheck.BEYOND)
+    length = recheck.fock_length([beta], 0)
+    state, lost = recheck.displaced_basis(beta, 0, length)
+    exact = mp.erfc(mp.mpf(0.5) * mp.sqrt(mp.mpf(2) / 5)) / 2  # of Im ζ > 0
+    assert lost < 1e-24
+    for key_map in (recheck.Sectors(2, Fraction(90), zero, zero), recheck.Grid([everything], [(zero, recheck.BEYOND)])):
+        operators = recheck.region_operators(key_map, recheck.enclose(variance), efficiency / variance, length, length)
+        assert_stands_for(next(operators).expectation(state).widened(2 * lost), mp.matrix([[exact]]))
