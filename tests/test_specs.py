@@ -113,3 +113,13 @@ def test_an_unreadable_file_is_explained(data, message, tmp_path):
 def test_moments_that_no_photon_number_has_are_refused(moments):
     with pytest.raises(InputError, match=r"no state fits measured\[0\]"):
         load_spec(measured_qpsk([moments] * 4))
+
+
+def test_the_key_map_cannot_be_changed_under_measured_counts():
+    stated_leak, wider = measured_qpsk([(0.1, 0.2)] * 4), {"key_map.postselect_amplitude": 0.1}
+    counted = stated_leak | {"reconciliation": {"efficiency": 0.95}}
+    counted["measured"] = [table | {"counts": [4, 3, 2, 1, 5]} for table in counted["measured"]]
+    assert load_spec(stated_leak, wider)["key_map"]["postselect_amplitude"] == "0.1"
+    assert load_spec(counted, {"proof.cutoff": 5})["proof"]["cutoff"] == "5"
+    with pytest.raises(InputError, match="the measured counts, and so the leak, belong to the spec's own key map"):
+        load_spec(counted, wider)

@@ -125,7 +125,7 @@ def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str
     for key in settings:
         if key.strip().lower().replace("[", ".").partition(".")[0] in _STATISTICS:
             raise InputError(f"setting {printable(key)} would have no effect: the samples replace that table")
-    tables = {key: value for key, value in read_spec(spec, settings).items() if key not in _STATISTICS}
+    tables = _without_statistics(read_spec(_without_statistics(read_spec(spec)), settings))
     link = read_dmcv({**tables, "channel": {"loss_db": "100", "excess_noise": "0"}})
     return link, tables
 
@@ -200,3 +200,7 @@ def _doubts(link: Link, sums: Sums) -> Iterator[str]:
             "the centres are not a scaled, rotated copy of the constellation; check the order of the signals, the"
             " order and signs of x and p, and any offset of the digitiser"
         )
+
+
+def _without_statistics(tables: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in tables.items() if key not in _STATISTICS}

@@ -58,7 +58,20 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
             node[last] = tidy(value, last, key)
         else:
             node[_index(node, last, key)] = tidy(value, last, key)
+    _refuse_stale_counts(result, keys)
     return result
+
+
+def _refuse_stale_counts(tables: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
+    """Counts belong to the key map that they were taken with. Under another, they could understate the leak."""
+    changed = {key.partition(".")[0]: key for key in keys}
+    correction = tables.get("reconciliation")
+    counted = "measured" in tables and not (isinstance(correction, dict) and "leak" in correction)
+    if counted and "key_map" in changed and "measured" not in changed:
+        raise InputError(
+            f"cannot change {quote(changed['key_map'])}: the measured counts, and so the leak, belong to the spec's"
+            " own key map; run `certify estimate` with the new one"
+        )
 
 
 def _index(node: Any, part: str, key: str) -> int:
