@@ -59,7 +59,7 @@ class Formulation:
         self.sectors: list[dict[int, Array]] = []  # for each block: cone → its indices in the symmetric basis
         for block in problem.blocks:
             charges = np.add.outer(symmetry.charges, np.arange(block.bob)).ravel() % symmetry.order
-            groups = [np.flatnonzero(charges == charge) for charge in np.unique(charges)]
+            groups = [np.flatnonzero(charges == charge) for charge in sorted(set(charges))]
             self.sectors.append({self._builder.cone(len(group), symmetry.real): group for group in groups})
 
         self._marginal_rows: list[tuple[int, Array]] = []
@@ -115,7 +115,7 @@ class Formulation:
         """Tr_B ρ − R + S + G = τ_A, where Tr R + Tr S ≤ distance, and G is present if τ_A only dominates."""
         builder, symmetry = self._builder, self.symmetry
         budget: dict[int, Array] = {}
-        for charge in np.unique(symmetry.charges):
+        for charge in sorted(set(symmetry.charges)):
             columns = symmetry.basis[:, symmetry.charges == charge]
             space = Cone(columns.shape[1], symmetry.real or columns.shape[1] == 1)
             slacks = {builder.cone(space.size, space.real): 1.0} if marginal.dominated else {}
