@@ -101,7 +101,7 @@ class Verdict:
         rows.append(("leak", f"≤ {self.leak:f} {UNIT}" + ("" if self.leak else "; error correction is not paid for")))
         rows.append(("key rate", f"≥ {self.key_rate:f} {UNIT}"))
         rows.append(("rests on", self.basis))
-        fit = "proved: a state fits the statistics" if self.consistent else "not proved: the claim is conditional"
+        fit = "proved: a state fits the constraints" if self.consistent else "not proved: the claim is conditional"
         rows.append(("consistency", fit))
         rows += [("assumes" if k == 0 else "", text) for k, text in enumerate(self.assumptions)]
         rows.append(("signature", f"{self.signature} (a signature shows origin, not truth)"))

@@ -146,7 +146,7 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
 def _assumptions(link: Link) -> list[str]:
     ideal = link.detector.efficiency == 1 and link.detector.noise == 0
     measured = isinstance(link.statistics, Measured)
-    outcomes = "the stated outcome counts" if measured else "the simulated outcomes"
+    outcomes = "the stated outcome counts, which are taken on trust" if measured else "the simulated outcomes"
     return [
         common.ASYMPTOTIC,
         "Alice sends exactly the stated coherent states, with the stated probabilities.",
