@@ -65,6 +65,11 @@ class Matrices:
             if observable.norm is not None:
                 room = scalar(observable.norm + NEGATIVITY, self.size)
                 _require(room - observable.matrix.balls(), f"{observable.matrix.name} exceeds its stated norm")
+        if self.alice is not None and self.overlaps is not None:
+            bob, excess = self.size // self.alice.size, self.overlaps.balls() - scalar(1, self.size)
+            same_index = ((j, k) for j in range(self.size) for k in range(j - j % bob, j + 1))
+            if not all(abs(excess[cell]) <= NEGATIVITY for cell in same_index):
+                raise InputError("alice.overlaps must have identity blocks on its diagonal: each basis is orthonormal")
 
     def marginal(self) -> Marginal | None:
         if self.alice is None:
