@@ -18,7 +18,8 @@ from typing import Any
 from unittest.mock import patch
 
 from conformance import MANIFEST_FORMAT, SUITE
-from conformance_forgeries import FORGERIES, WEIGHT, Draft, Forgery, Json
+from conformance_draft import Draft, Json
+from conformance_forgeries import FORGERIES, WEIGHT, Forgery
 from conformance_malformed import DAMAGED, MALFORMED
 from conformance_specs import accepted
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from conformance_forgeries import TAIL, WEIGHT, Draft
+from conformance_draft import Draft
+from conformance_forgeries import TAIL, WEIGHT
 
 from certify.packing import pack
 
@@ -110,6 +111,12 @@ MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
         "W > 0, and an observable is not positive.",
         "not positive",
         _observable(1, "matrix", pack(np.diag([-0.5, 1, 1, 0]))),
+    ),
+    "short-basis": (
+        PROJECTED,
+        "The overlaps give Bob's basis vectors a length below 1.",
+        "orthonormal",
+        _put("alice", "overlaps", pack(np.eye(4) * 0.95)),
     ),
     "no-cross-clicks": (
         "bb84-measured",

@@ -115,6 +115,7 @@ def test_no_precision_makes_an_indefinite_matrix_pass(bits):
         (1 + fmpq(1, 10**60), 1, True),
         (between(0, 1.001), 1, True),
         (1, between(0.999, 5), True),
+        (between(1, 2).max(arb(1)), 1, True),
         (arb.nan(), 1, True),
         (1, arb.nan(), True),
         (1, arb.pos_inf(), True),

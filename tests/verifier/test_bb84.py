@@ -99,6 +99,16 @@ def test_alices_state_and_povm_reproduce_the_signals(photons):
     assert problem.dimensions == [size, 2 * size]
 
 
+@pytest.mark.parametrize(
+    ("name", "lower_ends"),
+    [("weight", [False] * 112), ("cross-click", [False] * 113), ("flag-state", [True] * 112 + [False])],
+)
+def test_only_the_flag_states_probabilities_keep_their_lower_ends(name, lower_ends):
+    setup = read_statement(stored(f"bb84-{name}")["statement"])[0].setup
+    problem = proof.finite_problem(setup, 1, proof.statistics(setup, 1), [])
+    assert [interval.low is not None for interval in problem.intervals] == lower_ends
+
+
 def test_the_lossless_signal_gives_the_simulated_statistics():
     """Tr ρ(A_x ⊗ P_k) for the state that Alice prepares ties the POVM's phases to the source's."""
     setup = setup_of("1", "0.03")

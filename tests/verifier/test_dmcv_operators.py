@@ -13,7 +13,7 @@ from proofs.reading.fields import Table
 from tests.verifier import quadrature
 from tests.verifier.physics import displaced
 from tests.verifier.quadrature import Doubles, Precise
-from tests.verifier.support import assert_encloses, assert_encloses_all, balls, least_radius, midpoints, q
+from tests.verifier.support import assert_encloses, assert_encloses_all, balls, between, least_radius, midpoints, q
 
 BETAS = (0.625 - 0.375j, -0.25 + 0.875j, -0.5 - 0.125j)
 KEY_MAPS = {
@@ -115,6 +115,7 @@ def test_a_grids_cells_are_numbered_with_the_x_band_slowest():
         ({"postselect_amplitude": "1e-30"}, False),
         ({"postselect_phase": "1e-30"}, False),
         ({"x_bands": [["0.5", "inf"], ["-inf", "-1"], ["-1", "0.5"]]}, True),
+        ({"p_bands": [["-inf", "0"], ["1", "inf"]]}, False),
         ({"x_bands": [["-inf", "0"], ["1e-30", "inf"]]}, False),
         ({"x_bands": [["-inf", "0"], ["0", "30"]]}, False),
         ({"x_bands": [["-30", "0"], ["0", "inf"]]}, False),
@@ -207,6 +208,12 @@ def test_a_low_precision_only_widens_the_balls(monkeypatch, bits):
     assert bases.error.upper() >= np.linalg.norm(displaced(BETAS[1], 3)[bases.rows :, 2])
     assert_encloses_all(block, integral(Doubles, "sector", "noisy", BETAS[1], 3, 64)[:, :3], 1e3, 1e-13)
     assert_encloses_all(found, coupling("sector", "noisy", BETAS[1]), 1e6, 1e-13)
+
+
+def test_the_spill_holds_on_the_whole_ball_of_a_displacement(monkeypatch):
+    monkeypatch.setattr(operators, "fock_levels", lambda cutoff, reach: 6)
+    wide, ends = (DisplacedBases(betas, 1) for betas in ([acb(between(0.5, 0.51))], [acb(0.5), acb(0.51)]))
+    assert wide.error.upper() >= ends.error and wide.spill().mid() - wide.error.mid() > ends.spill() - ends.error
 
 
 def test_the_reach_is_the_nearest_whole_number():

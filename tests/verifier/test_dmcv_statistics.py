@@ -191,6 +191,7 @@ def test_a_model_is_enclosed_well_enough_for_the_formats_promise():
 
 def test_direct_reconciliation_has_one_symbol_for_each_signal():
     assert (link().symbols, link(reconciliation={"direction": "direct"}).symbols) == (4, 2)
+    assert not link(reconciliation={"direction": "direct"}).commuting
     assert not link(key_map={}).commuting and link(key_map={}, reconciliation={"direction": "direct"}).commuting
 
 

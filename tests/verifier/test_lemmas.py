@@ -134,9 +134,9 @@ def test_each_size_must_fit(changes):
 
 def test_each_reduction_checks_the_shapes_itself():
     ladder = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), list))
-    extra = dual(V=minorant().V * 2, d=minorant().d * 2)
-    assert refused("blocks", weight_reduction, finite(arb(0)), extra)
-    assert refused("blocks", tail_reduction, ladder, extra)
+    for extra in (dual(V=minorant().V * 2, d=minorant().d * 2), dual(V=minorant().V * 2)):
+        assert refused("blocks", weight_reduction, finite(arb(0)), extra)
+        assert refused("blocks", tail_reduction, ladder, extra)
     assert refused("Y shape", tail_reduction, ladder, replace(dual(), Y=array(np.eye(2))))
 
 
@@ -201,5 +201,10 @@ def test_a_w_dual_passes_exactly_if_it_dominates_the_step_at_every_n(cutoff):
             else:
                 assert valid and twice <= 2 * cutoff + 3
                 assert float(weight) == pytest.approx(float(w[0]) - twice * (0.25 if twice > 0 else 0.5) + 2)
+    for w2 in (fmpq(1, 4), fmpq(4)):
+        ladder_weight(Checks(), [fmpq(100), -(2 * cutoff + 3) * w2, w2], cutoff, MOMENTS)
+        assert refused(
+            "W dual slope", ladder_weight, [fmpq(100), -(2 * cutoff + 3) * w2 - q("1e-50"), w2], cutoff, MOMENTS
+        )
     assert ladder_weight(Checks(), [fmpq(1), fmpq(0), fmpq(0)], cutoff, MOMENTS) == 1
     assert refused("W dual slope", ladder_weight, [fmpq(1), fmpq(1), q("-1e-50")], cutoff, MOMENTS)

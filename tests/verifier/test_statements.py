@@ -45,6 +45,7 @@ RANGES = [
     (QAM, "source.shaping", ["0", "2"], ["-0.01", "2.01"]),
     (QAM, "source.mean_photons", ["1e-9"], ["0", "100.1"]),
     (GRID, "source.probabilities", [["0.5", "1/4", "25e-2"]], [["1", "0", "0"], ["1.5", "-1/4", "-1/4"], ["1/4"] * 3]),
+    (GRID, "key_map.p_bands", [], [[[f"{k}/2", f"{k + 1}/2"] for k in range(33)]]),
     (GRID, "source.states", ["3"], ["2", "4"]),
     (GRID, "source.points.0", [["-10", "0"]], [["10.01", "0"], ["0"], ["0", "0", "0"], "00"]),
     (LINE, "channel.distance_km", ["0", "1000"], ["-0.01", "1000.01"]),
@@ -76,18 +77,19 @@ RANGES = [
     (LINE, "title", ["x" * 1000], ["x" * 1001, "\x7f", "\ud800", ["x"]]),
     (LINE, "comment", [], ["x"]),
     (MEASURED, "measured.0.n", [["0.0202", "0.0202"]], [["0.0206", "0.0202"], ["0", "1000001"], "1000001"]),
-    (MEASURED, "measured.0.n2", [], [["0", "1000001"]]),
+    (MEASURED, "measured.0.n2", [["-1000000", "1000000"]], [["0", "1000001"]]),
     (MEASURED, "measured.0.counts", [["0", "0", "1"]], [["0"] * 3, ["1"] * 2, ["1"] * 4, ["-1", "2", "2"], GONE]),
     (MEASURED, "measured.1", [], [GONE]),
     (MEASURED, "data.sha256", [], ["A" * 64, "0" * 63, 5]),
-    (MEASURED, "data.confidence", ["0.5"], ["0", "1"]),
-    (MEASURED, "data.samples", ["1"], ["0"]),
-    (MEASURED, "data.vacuum_variance", ["1e-9"], ["0"]),
+    (MEASURED, "data.confidence", ["0.5", GONE], ["0", "1"]),
+    (MEASURED, "data.samples", ["1", GONE], ["0"]),
+    (MEASURED, "data.vacuum_variance", ["1e-9", GONE], ["0"]),
     ("dmcv-conditional-tail", "measured.0.counts", [["1", "1", "0"]], [["1"]]),
     (QUBITS, "reconciliation.leak", ["0", "100"], ["-0.01", "100.1", GONE]),
     (QUBITS, "projection.weight", ["0", "1"], ["-0.01", "1.01"]),
     (QUBITS, "projection.effects_commute", [True], ["false", 1]),
     (QUBITS, "constraints.tolerance", ["1"], ["-0.01", "1.01"]),
+    (QUBITS, "observable", [[], GONE], [{}]),
     (QUBITS, "observable.0.norm", ["0"], ["-0.01"]),
     (QUBITS, "observable.0.name", [], [5]),
     (QUBITS, "observable.0.matrix", [], [[["1"]], pack(np.zeros((4, 3)))]),
@@ -109,6 +111,7 @@ RANGES = [
     (DECOYS, "reconciliation.pass_probability", ["0", "1"], ["-0.01", "1.01"]),
     (DECOYS, "reconciliation.error_rate", ["0", "1"], ["-0.01", "1.01"]),
     (DECOYS, "proof.source_cutoff", [], ["2"]),
+    (DECOYS, "measured", [], [stored(DECOYS)["statement"]["measured"][:1] * 3]),
     ("bb84-stated-leak", "reconciliation.leak", ["0"], ["-0.01"]),
 ]
 
@@ -147,12 +150,52 @@ def test_the_range_of_each_key(name, path, good, bad):
         (QUBITS, "statement.observable.0.norm", "0.9999999999998", "stated norm"),
         (QUBITS, "witness", GONE, "missing"),
         (QUBITS, "claim.note", "x", "unknown key"),
-        (QUBITS, "note", "x", "unknown key"),
+        (QUBITS, "note", "x", "unknown key signed.note; the keys here are"),
+        (QUBITS, "statement.alise", "x", "unknown key alise; did you mean alice?"),
+        (LINE, "statement.note", "x", "unknown key note"),
+        (BB84, "statement.note", "x", "unknown key note"),
+        (LINE, "statement.proof", [], "must be a table"),
+        (LINE, "statement.channel.loss_db", "1", "found distance_km and loss_db"),
+        (LINE, "statement.channel.distance_km", GONE, "found none"),
+        (LINE, "statement.source.amplitude", "10.4", "outside the allowed range"),
+        (LINE, "statement.detector.electronic_noise", "-0.01", "outside the allowed range"),
+        (GRID, "statement.key_map.x_bands", [["0", "1"]] * 65, "list of 1 to 64 entries"),
+        (GRID, "statement.source.points.0", ["10", "10"], "past the limit"),
+        (QAM, "statement.proof.cutoff", "32", "over the limit"),
     ],
 )
 def test_a_certificate_outside_the_format_is_unusable(name, path, value, words):
     with pytest.raises(InputError, match=re.escape(words)):
         proofs.verify({"signed": changed(name, path, value), "signatures": []})
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "given", "defaults"),
+    [
+        (NOISY, "key_map", {}, {"sectors": "3", "postselect_amplitude": "0", "postselect_phase": "0"}),
+        (GRID, "key_map", {}, {"sectors": "8"}),
+        (
+            GRID,
+            "source",
+            {"constellation": "custom", "points": [["1", "0"], ["0", "1"]]},
+            {"probabilities": ["1/2"] * 2},
+        ),
+        (PROJECTED, "projection", {}, {"weight": "0", "effects_commute": False}),
+        (PROJECTED, "alice", {"state": [["1"]]}, {"constraint": "trace-norm"}),
+    ],
+)
+def test_a_spec_may_leave_out_defaults_and_a_certificate_may_not(name, table, given, defaults):
+    statement = changed(name, f"statement.{table}", given)["statement"]
+    assert defaults.items() <= read_statement(statement, complete=False)[1][table].items()
+    with pytest.raises(InputError, match="spells out"):
+        read_statement(statement)
+
+
+def test_a_qam_amplitude_must_be_positive():
+    source = {"constellation": "qam", "states": "4", "shaping": "0"}
+    read_statement(changed(QAM, "statement.source", source | {"mean_photons": "50"})["statement"])
+    with pytest.raises(InputError, match="allowed range"):
+        read_statement(changed(QAM, "statement.source", source | {"amplitude": "-1"})["statement"])
 
 
 def test_rounding_within_the_stated_allowance_is_let_in():
@@ -164,12 +207,29 @@ def test_rounding_within_the_stated_allowance_is_let_in():
         read_statement(changed(QUBITS, f"statement.{path}", value)["statement"])[0].require_physical()
 
 
+def test_each_of_bobs_bases_must_be_orthonormal():
+    """Overlaps that are all 5% short would raise the proved rate. Those between two bases are free."""
+    for j, k in zip(*np.triu_indices(4), strict=True):
+        for error in (-2e-13, 0.5e-13, *([] if j == k else [2e-13j])):
+            overlaps = np.eye(4, dtype=complex)
+            overlaps[j, k] += error
+            overlaps[k, j] = overlaps[j, k].conjugate()
+            physics = read_statement(changed(PROJECTED, "statement.alice.overlaps", pack(overlaps))["statement"])[0]
+            if j // 2 == k // 2 and abs(error) > 1e-13:
+                with pytest.raises(InputError, match="orthonormal"):
+                    physics.require_physical()
+            else:
+                physics.require_physical()
+
+
 def test_with_no_weight_outside_y_may_have_either_sign():
     signed = changed(QUBITS, "statement.alice.constraint", "dominated")
     assert "W2 sign" not in prove(signed["statement"], signed["witness"]).checks.passed
 
 
-@pytest.mark.parametrize("text", ["0.1", "-0.05", "-12.50e-3", "7E+2", "007", "-1/3", "6/4", "1e-400", "9" * 60])
+@pytest.mark.parametrize(
+    "text", ["0.1", "-0.05", "-12.50e-3", "7E+2", "007", "-1/3", "6/4", "1e-400", "9" * 60, "9" * 60 + "/" + "7" * 60]
+)
 def test_a_number_is_exactly_what_is_written(text):
     assert fields.number(text, "x") == q(text)
 
@@ -216,11 +276,13 @@ def test_a_stated_matrix_must_be_exactly_hermitian():
         matrix = read_hermitian(form, "x", 2)
         assert np.array_equal(midpoints(matrix.balls()), [[0.25, 2 - 3j], [2 + 3j, 0.5]])
         assert matrix.trace() == fmpq(3, 4)
-    for i, j in np.ndindex(2, 2):
-        altered = json.loads(json.dumps(rows))
-        altered[i][j] = ["2", "1e-50"]
-        with pytest.raises(InputError, match="not Hermitian"):
-            read_hermitian(altered, "x", None)
+    rows = [[[str(i + j + i * j), str(i - j)] for j in range(4)] for i in range(4)]
+    for i, j, part in np.ndindex(4, 4, 2):
+        if i != j or part == 1:
+            altered = json.loads(json.dumps(rows))
+            altered[i][j][part] += "." + "0" * 50 + "1"
+            with pytest.raises(InputError, match=re.escape(f"not Hermitian: entry [{max(i, j)}][{min(i, j)}]")):
+                read_hermitian(altered, "x", None)
 
 
 def envelope(signatures=(), **changes):
@@ -231,8 +293,8 @@ def envelope(signatures=(), **changes):
 @pytest.mark.parametrize(
     "data",
     [b"", b"[]", b"{}", b'{"signed": 1}', b"\xff\xff", b"[" * 5000, envelope().replace(b', "signatures": []', b"")]
-    + [envelope(claim=value) for value in (0.5, float("nan"), 10**10, json.loads("[" * 11 + "]" * 11))]
-    + [envelope(signatures) for signatures in ({}, [{}], [{"sshsig": [1]}], [{"sshsig": ["x" * 1001]}])],
+    + [envelope(claim=value) for value in (0.5, float("nan"), 10**9, json.loads("[" * 11 + "]" * 11))]
+    + [envelope(signatures) for signatures in ({}, [{}], [{"sshsig": ["x", 1]}], [{"sshsig": ["x" * 1001]}])],
     ids=lambda data: str(len(data)),
 )
 def test_a_malformed_envelope_is_refused(data):

@@ -75,6 +75,7 @@ def test_a_verdict_says_when_it_is_conditional_or_gives_no_key():
     assert verdict.headline().endswith("conditional on some state fitting the statistics; this certifies no key")
     rows = dict(verdict.details())
     assert rows["consistency"].startswith("not proved") and "not peer-reviewed" in rows["rests on"]
+    assert rows["signature"].startswith("unsigned")
     assert not {"weight", "correction"} & set(verdict.as_json()) and "weight W" not in rows
 
 
@@ -94,6 +95,12 @@ def test_the_claim_is_tight_to_thirty_places():
     assert proofs.verify({"signed": signed, "signatures": []}).signature == "unsigned"
     signed["claim"]["key_rate"] = f"{int(middle * 10**30) + 1}e-30"
     with pytest.raises(proofs.NotProved, match="claim is false"):
+        proofs.verify({"signed": signed, "signatures": []})
+
+
+def test_a_malformed_claim_is_refused_before_the_proof():
+    signed = stored("matrices-qubits") | {"claim": {"key_rate": "0", "unit": "nats"}, "witness": {}}
+    with pytest.raises(proofs.InputError, match="nats"):
         proofs.verify({"signed": signed, "signatures": []})
 
 
