@@ -1,0 +1,128 @@
+"""One function for each figure, from its table's rows to its picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from tables import AMPLITUDE, CUTOFF, DISTANCE, EFFICIENCY, ELECTRONIC, ETA, KAPPA, NOISE, REDUCTION, Row
+
+from certify.studies.drawing import Curve, draw
+
+KM = "distance (km)"
+NOISE_COLOURS = {"0": "C0", "0.01": "C1", "0.02": "C2", "0.05": "C3"}
+STYLES: dict[str, dict[str, Any]] = {
+    "weight": {"marker": "o", "linestyle": "-"},
+    "tail": {"marker": "^", "linestyle": "-."},
+    "flag-state": {"marker": "x", "linestyle": "-.", "markersize": 6},
+}
+CAVEAT = "Markers are proved lower bounds; the tail reduction is not peer-reviewed"
+
+
+def groups(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:
+    found: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        found.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return found
+
+
+def rate(row: Row) -> float:
+    return float(row["key_rate"])
+
+
+def uncorrected(row: Row) -> float:
+    return rate(row) + float(row["correction"])
+
+
+def points(rows: Sequence[Row], x: str, y: Callable[[Row], float] = rate) -> list[tuple[float, float]]:
+    return [(float(row[x]), y(row)) for row in rows]
+
+
+def rates(label: str, rows: Sequence[Row], colour: str, x: str = DISTANCE) -> Curve:
+    return Curve(label, points(rows, x), style=STYLES[rows[0][REDUCTION]] | {"color": colour})
+
+
+def against_distance(figure: Figure, curves: Sequence[Curve], title: str) -> None:
+    draw(figure.subplots(), curves, KM, title=title, columns=2)
+    figure.legends[0].set_title(CAVEAT, {"size": 8})
+
+
+def distance(figure: Figure, rows: Sequence[Row]) -> None:
+    weight, tail = groups(rows, REDUCTION).values()
+    curves = [
+        rates("weight reduction", weight, "C0"),
+        Curve("uncorrected value", points(weight, DISTANCE, uncorrected), certified=False),
+        Curve("tail reduction", points(tail, DISTANCE), style={"color": "C1", "marker": "^", "linestyle": ""}),
+    ]
+    against_distance(figure, curves, "QPSK, ξ = 0.01, α = 0.6, N = 20, best Δa of 0.5, 0.55, 0.6 and 0.65")
+
+
+def optimised(figure: Figure, rows: Sequence[Row]) -> None:
+    curves = [
+        rates(f"ξ = {noise}, {reduction}, N = {cutoff}", group, NOISE_COLOURS[noise])
+        for (noise, reduction, cutoff), group in groups(rows, NOISE, REDUCTION, CUTOFF).items()
+    ]
+    against_distance(figure, curves, "QPSK with α and Δa optimised, ideal detector")
+
+
+def correction(figure: Figure, rows: Sequence[Row]) -> None:
+    curves = []
+    for (noise, reduction), group in groups(rows, NOISE, REDUCTION).items():
+        if reduction == "weight":
+            label = "weight: Δ over the uncorrected value at N = 40"
+            shares = [(float(row[CUTOFF]), float(row["correction"]) / uncorrected(group[-1])) for row in group]
+        else:
+            label = "tail: shortfall from its rate at N = 20"
+            shares = [(n, 1 - value / rate(group[-1])) for n, value in points(group[:-1], CUTOFF)]
+        style = STYLES[reduction] | {"color": NOISE_COLOURS[noise], "markersize": 4}
+        curves.append(Curve(f"ξ = {noise}, {label}", shares, certified=False, style=style))
+    title = "What a finite cutoff costs: QPSK at 15 km, α and Δa optimised"
+    draw(figure.subplots(), curves, "cutoff N", "share of the rate", title)
+
+
+def amplitude(figure: Figure, rows: Sequence[Row]) -> None:
+    curves = []
+    for (noise,), group in groups(rows, NOISE).items():
+        # Where even the uncorrected value is negative, no amplitude is worth calling the best.
+        best = points([row for row in group if uncorrected(row) > 0], DISTANCE, lambda row: float(row[AMPLITUDE]))
+        style = {"color": NOISE_COLOURS[noise], "marker": "o", "markersize": 3, "linestyle": "-"}
+        curves.append(Curve(f"ξ = {noise}", best, certified=False, style=style))
+    title = "The best QPSK amplitude in [0.5, 2], without postselection, N = 10"
+    draw(figure.subplots(), curves, KM, "amplitude α", title, logarithmic=False, columns=2)
+
+
+def detectors(figure: Figure, rows: Sequence[Row]) -> None:
+    curves = [
+        rates(f"ηd = {efficiency}, νel = {electronic}, {reduction}", group, f"C{k}")
+        for k, ((efficiency, electronic), both) in enumerate(groups(rows, EFFICIENCY, ELECTRONIC).items())
+        for (reduction,), group in groups(both, REDUCTION).items()
+    ]
+    against_distance(figure, curves, "QPSK with trusted detectors, ξ = 0.01, N = 10")
+
+
+def gaussian(figure: Figure, rows: Sequence[Row]) -> None:
+    curves = []
+    for (noise,), both in groups(rows, NOISE).items():
+        colour, reductions = NOISE_COLOURS[noise], groups(both, REDUCTION)
+        line = points(reductions["weight",], DISTANCE, lambda row: float(row["uncertified_gaussian_rate"]))
+        curves.append(Curve(f"ξ = {noise}, Gaussian", line, certified=False, style={"color": colour}))
+        curves += [rates(f"ξ = {noise}, QPSK, {name}", group, colour) for (name,), group in reductions.items()]
+    against_distance(figure, curves, "QPSK (N = 10) and Gaussian modulation, ηd = 0.6, νel = 0.05")
+
+
+def bb84(figure: Figure, rows: Sequence[Row]) -> None:
+    names = {"weight": "dimension reduction", "flag-state": "flag-state squasher"}
+    left, right = figure.subplots(1, 2, width_ratios=(2, 1))
+    kappas, curves = [kappa for (kappa,) in groups(rows, KAPPA)], []
+    for (kappa, reduction), group in groups(rows, KAPPA, REDUCTION).items():
+        k, squashed = kappas.index(kappa), reduction == "flag-state"
+        curves.append(rates(f"κ = {kappa}, {names[reduction]}", group, f"C{k}", ETA))
+        (seconds,) = (float(row["cpu_seconds"]) for row in group if row["cpu_seconds"])
+        look = {"facecolor": "white", "hatch": "xxx"} if squashed else {"facecolor": f"C{k}"}
+        right.bar(k + 0.4 * squashed - 0.2, seconds, 0.36, edgecolor=f"C{k}", **look)
+    draw(left, curves, "transmittance η", title="Unbalanced BB84, intensity optimised", logarithmic=False, columns=3)
+    figure.legends[0].set_title("Markers are proved lower bounds", {"size": 8})
+    right.set_xticks(range(len(kappas)), kappas)
+    right.set(xlabel="κ", ylabel="CPU seconds to solve and verify, η = 0.5")
+    right.set_title("Solid: dimension reduction\nHatched: flag-state squasher", fontsize=9)
