@@ -80,7 +80,7 @@ def specs():
         hostile.matrices(observables=1),
         hostile.matrices(
             observable=[{"name": "x", "matrix": halves, "value": ["0", "1"], "norm": "1"}],
-            alice={"state": halves, "overlaps": halves},
+            alice={"state": halves, "overlaps": [["1", "0.5"], ["0.5", "1"]]},
             projection={"weight": "0.01"},
         ),
     ]

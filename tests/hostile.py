@@ -7,6 +7,7 @@ import struct
 from proofs import limits
 from proofs.protocols import read_statement
 from proofs.reading.document import FORMAT, UNIT
+from proofs.verifier import working_precision
 
 TINY = "1e-400"
 NEARLY_FULL = limits.FILE_BYTES - 100_000
@@ -61,7 +62,8 @@ def envelope(statement, witness):
 
 def blank(spec):
     """A valid certificate, made with no solver, for a spec whose numbers are strings."""
-    physics, statement = read_statement(spec, complete=False)
+    with working_precision():
+        physics, statement = read_statement(spec, complete=False)
     return envelope(statement, blank_witness(physics))
 
 
