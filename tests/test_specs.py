@@ -123,3 +123,12 @@ def test_the_key_map_cannot_be_changed_under_measured_counts():
     assert load_spec(counted, {"proof.cutoff": 5})["proof"]["cutoff"] == "5"
     with pytest.raises(InputError, match="the measured counts, and so the leak, belong to the spec's own key map"):
         load_spec(counted, wider)
+
+
+@pytest.mark.parametrize(
+    ("count", "columns", "message"), [(1, 600, "600 columns"), (300, 1, "300 Kraus"), (9, 500, "units of work")]
+)
+def test_kraus_operators_past_a_limit_are_refused_before_their_effects_are_formed(count, columns, message):
+    tables = {"announcement": [{"kraus": [[0] * columns]}] * count, "key_map": {"projectors": [[[1]], [[1]]]}}
+    with pytest.raises(InputError, match=message):
+        load_spec({"protocol": "matrices", **tables})

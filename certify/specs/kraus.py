@@ -83,6 +83,11 @@ def effects_from_kraus(kraus: Sequence[Named], projectors: Sequence[Named]) -> l
     orthogonal projectors that cover each output, and the outputs stay orthogonal under every Z_z.
     """
     first, shape = kraus[0][0], kraus[0][1].shape
+    if shape[1] > limits.DIMENSION:
+        raise InputError(f"{first} has {shape[1]} columns, over the limit of {limits.DIMENSION}")
+    if len(kraus) > limits.ANNOUNCEMENTS:
+        raise InputError(f"there are {len(kraus)} Kraus operators, over the limit of {limits.ANNOUNCEMENTS}")
+    limits.require_work(len(kraus) * limits.proof_work(shape[1], len(projectors)), "use fewer or smaller matrices")
     for name, operator in kraus:
         if operator.shape != shape:
             raise InputError(f"{name} has shape {operator.shape}, but {first} has {shape}")

@@ -170,7 +170,9 @@ def cluster(address: str, progress: Callable[[str], None]) -> Iterator[Pool]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a sweep on a scheduler needs Dask: pip install 'qkd-certify[dask]'") from None
+        raise InputError(
+            "a sweep on a scheduler needs Dask: install qkd-certify[dask], as by pip install '.[dask]'"
+        ) from None
     if not address.strip():
         raise InputError("the scheduler's address is empty; give one such as tcp://HOST:8786")
     try:
