@@ -17,7 +17,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "tail": {"marker": "^", "linestyle": "-."},
     "flag-state": {"marker": "x", "linestyle": "-.", "markersize": 6},
 }
-CAVEAT = "Markers are proved lower bounds; the tail reduction is not peer-reviewed"
+PROVED = "Markers are proved lower bounds"
 
 
 def groups(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:
@@ -44,8 +44,14 @@ def rates(label: str, rows: Sequence[Row], colour: str, x: str = DISTANCE) -> Cu
 
 
 def against_distance(figure: Figure, curves: Sequence[Curve], title: str) -> None:
-    draw(figure.subplots(), curves, KM, title=title, columns=2)
-    figure.legends[0].set_title(CAVEAT, {"size": 8})
+    draw(
+        figure.subplots(),
+        curves,
+        KM,
+        title=title,
+        columns=2,
+        caption=f"{PROVED}; the tail reduction is not peer-reviewed",
+    )
 
 
 def distance(figure: Figure, rows: Sequence[Row]) -> None:
@@ -121,8 +127,8 @@ def bb84(figure: Figure, rows: Sequence[Row]) -> None:
         (seconds,) = (float(row["cpu_seconds"]) for row in group if row["cpu_seconds"])
         look = {"facecolor": "white", "hatch": "xxx"} if squashed else {"facecolor": f"C{k}"}
         right.bar(k + 0.4 * squashed - 0.2, seconds, 0.36, edgecolor=f"C{k}", **look)
-    draw(left, curves, "transmittance η", title="Unbalanced BB84, intensity optimised", logarithmic=False, columns=3)
-    figure.legends[0].set_title("Markers are proved lower bounds", {"size": 8})
+    title = "Unbalanced BB84, intensity optimised"
+    draw(left, curves, "transmittance η", title=title, logarithmic=False, columns=3, caption=PROVED)
     right.set_xticks(range(len(kappas)), kappas)
     right.set(xlabel="κ", ylabel="CPU seconds to solve and verify, η = 0.5")
     right.set_title("Solid: dimension reduction\nHatched: flag-state squasher", fontsize=9)

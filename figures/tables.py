@@ -106,7 +106,7 @@ class Tables:
         return rows
 
     def amplitude(self) -> list[Row]:
-        points = [{NOISE: noise, DISTANCE: km} for noise, far in DISTANCES.items() for km in sorted({*far, 3, 7})]
+        points = [{NOISE: noise, DISTANCE: km} for noise, far in DISTANCES.items() for km in sorted({*far, 7})]
         settings = {RADIUS: 0, CUTOFF: 10, AMPLITUDE: "0.7"}
         verdicts = self.sweep("amplitude", points, settings=settings, optimise={AMPLITUDE: "0.5:2"})
         return [row(verdict, NOISE, DISTANCE, AMPLITUDE) for verdict in verdicts]
@@ -124,7 +124,7 @@ class Tables:
         ]
 
     def bb84(self) -> list[Row]:
-        grid = {KAPPA: "1,0.5,0.3", REDUCTION: "weight,flag-state", ETA: "0.05,0.15,0.3,0.5,0.75,1"}
+        grid = {KAPPA: "1,0.5,0.3", REDUCTION: "weight,flag-state", ETA: "0.05,0.25,0.5,0.75,1"}
         verdicts = self.sweep("bb84", grid, BB84, optimise=INTENSITY)
         rows = [row(verdict, KAPPA, REDUCTION, ETA, INTENSITY) for verdict in verdicts]
         return [

@@ -68,6 +68,11 @@ def test_curves_keyless_points_and_text(loose, tmp_path):
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_parameter_tuned_along_a_curve_does_not_split_it(tmp_path):
+    (curve,) = certify.plot(sorted(STORED.glob("*.json")), tmp_path / "a.svg", jobs=1)
+    assert np.allclose(curve.points, RATES, rtol=1e-15, atol=0)
+
+
 def test_a_conditional_rate_is_marked(tmp_path):
     moments = [(0.0040, 0.00404), (0.0044, 0.00445), (0.0037, 0.00374), (0.0052, 0.00527)]
     certify.rate(measured_qpsk(moments, cutoff=2)).save(tmp_path / "a.json")

@@ -53,7 +53,7 @@ def optimise(
             for name, value in found.items():
                 print(f"  {'optimised':<16}{name} = {value}")
     for span in spans:
-        if span.low != span.high and as_number(found[span.key]) in {span.low or None, span.high}:
+        if as_number(found[span.key]) in {span.low or None, span.high}:
             common.note(f"{span.key} is at an end of its range, {span.low}:{span.high}; a wider one may do better")
     if verdict.key_rate <= 0:
         common.note("no point that was tried gives key; the certified one came nearest, in rate per leaked bit")

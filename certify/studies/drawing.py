@@ -70,8 +70,10 @@ def _trace(axes: Axes, curve: Curve, index: int, logarithmic: bool) -> tuple[Any
     xs = [x for x, _ in curve.points]
     ys = [y if math.isfinite(y) and (y > 0 or not logarithmic) else math.nan for _, y in curve.points]
     label = _plain(curve.label, 80)["text"]
+    style: dict[str, Any]
     if not curve.certified:
-        (line,) = axes.plot(xs, ys, **{"color": "0.35", "linestyle": "--", "linewidth": 1.1} | curve.style)
+        style = {"color": "0.35", "linestyle": "--", "linewidth": 1.1} | curve.style
+        (line,) = axes.plot(xs, ys, **style)
         return line, f"{label} (uncertified)"
     style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "linewidth": 1.2}
     style |= curve.style
@@ -93,8 +95,9 @@ def draw(
     title: str = "",
     logarithmic: bool = True,
     columns: int = 1,
+    caption: str = "",
 ) -> None:
-    """The curves, with their legend below the figure."""
+    """The curves, with `caption` and their legend below the figure."""
     if logarithmic:
         axes.set_yscale("log")
     entries = [_trace(axes, curve, index, logarithmic) for index, curve in enumerate(curves)]
@@ -105,6 +108,6 @@ def draw(
     figure: Any = axes.figure
     handles = [line for line, _ in entries]
     options = {"loc": "outside lower center", "ncols": columns, "fontsize": 8, "frameon": False, "handlelength": 3}
-    legend = figure.legend(handles, ["curve"] * len(handles), **options)
+    legend = figure.legend(handles, ["curve"] * len(handles), title=caption, title_fontsize=8, **options)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.update({"text": label, "parse_math": False})

@@ -140,7 +140,9 @@ def read_plan(folder: Path) -> Plan | None:
     raw = read_spec_text(read_file(path), str(path))
     try:
         if raw.get("format") != FORMAT:
-            raise InputError(f"its format is {quote(str(raw.get('format')))}, and this release reads {FORMAT}")
+            raise InputError(
+                f"its format is {quote(str(raw.get('format', 'not stated')))}, and this release reads {FORMAT}"
+            )
         table = Table(raw, "", ("format", "solver", "keys", "points", "optimise", "spec"))
         keys = tuple(map(read_key, sequence(table.value("keys"), "keys", 1, MOST_KEYS)))
         points = []

@@ -15,7 +15,7 @@ from certify.specs import read_spec
 from certify.studies import folders, gaussian, pools
 from certify.studies.drawing import Curve, check_figure_path, draw, figure_file
 from certify.studies.plan import Plan, read_plan
-from certify.studies.ranges import as_number, flatten, read_key, spell
+from certify.studies.ranges import DEFAULT_RANGES, as_number, flatten, read_key, spell
 from proofs.command import exit_status
 from proofs.errors import InputError, VerificationError
 from proofs.files import read_signers
@@ -99,10 +99,25 @@ def _choose_x(sources: Sequence[_Source], wanted: str | None) -> str:
     return next((key for key in list(_AXIS_LABELS)[:3] if key in varied), varied[0])
 
 
+def _splitting(source: _Source, x: str) -> list[str]:
+    """The keys that make separate curves. A parameter that was only tuned from point to point does not."""
+    stated = [flatten(verdict.statement) for verdict in source.verdicts]
+
+    def distinct(keys: Sequence[str]) -> int:
+        return len({tuple(_value(values, key) for key in (x, *keys)) for values in stated})
+
+    keys = [key for key in source.varied if key != x]
+    for tuned in DEFAULT_RANGES:
+        rest = [key for key in keys if key != tuned]
+        if tuned in keys and distinct(rest) == distinct(keys):
+            keys = rest
+    return keys
+
+
 def _groups(source: _Source, x: str, best: bool) -> Iterator[tuple[list[str], dict[float, Verdict]]]:
     """The points of each curve, and the settings that name it. Where several share an x, the highest rate counts."""
     groups: dict[tuple[str, ...], dict[float, Verdict]] = {}
-    others = [] if best else [key for key in source.varied if key != x]
+    others = [] if best else _splitting(source, x)
     for verdict in sorted(source.verdicts, key=lambda v: v.key_rate) if best else source.verdicts:
         stated = flatten(verdict.statement)
         points = groups.setdefault(tuple(f"{k.rpartition('.')[2]} = {_value(stated, k)}" for k in others), {})
@@ -201,11 +216,12 @@ def plot(
     verdicts = [verdict for _, points in named for verdict in points.values()]
     titles = {verdict.title for verdict in verdicts}
     shared = titles.pop() if len(titles) == 1 else ""
-    with figure_file(output, (6.8, 4.6 + 0.18 * len(curves))) as figure:
+    own = sorted({verdict.reduction for verdict in verdicts}.intersection(_OWN_THEOREMS))
+    caption = "Markers are proved lower bounds" + "".join(
+        f"; the {name} reduction is not peer-reviewed" for name in own
+    )
+    with figure_file(output, (6.8, 4.6 + 0.18 * sum(1 + min(len(curve.label) // 70, 2) for curve in curves))) as figure:
         axes = figure.subplots()
         axes.set_xscale("log" if log_x else "linear")
-        draw(axes, curves, _AXIS_LABELS.get(key, key), title=shared if title is None else title)
-        own = sorted({verdict.reduction for verdict in verdicts}.intersection(_OWN_THEOREMS))
-        caveat = f"; the {' and '.join(own)} reduction is not peer-reviewed" if own else ""
-        figure.legends[0].set_title(f"Markers are proved lower bounds{caveat}", {"size": 8})
+        draw(axes, curves, _AXIS_LABELS.get(key, key), title=shared if title is None else title, caption=caption)
     return curves
