@@ -100,6 +100,10 @@ def test_the_runner_never_passes_on_nothing(tmp_path):
     assert tool("conformance.py", "--", str(tmp_path / "no-such-checker")).returncode == 2
     shutil.copy(SUITE / "manifest.json", tmp_path)
     assert "is missing" in tool("conformance.py", "--suite", tmp_path, *exits(2)).stderr
+    manifest = json.loads((tmp_path / "manifest.json").read_bytes())
+    manifest["cases"][0]["exit_status"] = None
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    assert "an exit_status is not" in tool("conformance.py", "--suite", tmp_path, *exits(2)).stderr
 
 
 def test_the_builder_adds_what_is_missing_and_replaces_nothing(tmp_path):

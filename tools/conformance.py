@@ -28,8 +28,12 @@ def read_cases(suite: Path) -> list[dict[str, Any]]:
         cases = [
             {key: case[key] for key in ("file", "protocol", "exit_status", "reason")} for case in manifest["cases"]
         ]
+        if any(case["exit_status"] not in range(4) for case in cases):
+            raise ValueError("an exit_status is not 0, 1, 2 or 3")
         missing = [case["file"] for case in cases if not (suite / case["file"]).is_file()]
-    except (KeyError, TypeError, ValueError) as error:
+    except KeyError as error:
+        raise ValueError(f"{path} is not a conformance manifest: the key {error} is missing") from None
+    except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is not a conformance manifest: {error}") from None
     if missing:  # a checker would refuse a missing file, and so seem to pass
         raise ValueError(f"{path} lists {missing[0]}, which is missing")

@@ -79,6 +79,11 @@ def test_a_verdict_says_when_it_is_conditional_or_gives_no_key():
     assert not {"weight", "correction"} & set(verdict.as_json()) and "weight W" not in rows
 
 
+def test_a_verdict_warns_of_a_leak_of_zero():
+    for leak in (0, 1):
+        assert ("not paid for" in dict(concluded("0", arb(1), leak=arb(leak)).details())["leak"]) == (leak == 0)
+
+
 def test_the_claim_must_be_below_the_whole_ball():
     assert concluded("0.249", between(0.25, 0.75)).key_rate == Decimal("0.249")
     for rate in (between(0.25, 0.75), arb.nan(), arb.pos_inf()):
