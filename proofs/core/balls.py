@@ -44,6 +44,15 @@ def adjoint(matrix: acb_mat) -> acb_mat:
     return matrix.transpose().conjugate()
 
 
+def hermitian_product(left: acb_mat, right: acb_mat) -> acb_mat:
+    """left†·right, for a product known to be Hermitian, in two real products instead of four.
+
+    Its real part is symmetric and its imaginary part antisymmetric, so their sum determines both.
+    """
+    both = left.real.transpose() * (right.real + right.imag) + left.imag.transpose() * (right.imag - right.real)
+    return (acb_mat(both) * acb(1, 1) + acb_mat(both.transpose()) * acb(1, -1)) / 2
+
+
 def diagonal(entries: Sequence[arb | Exact]) -> acb_mat:
     result = acb_mat(len(entries), len(entries))
     for k, entry in enumerate(entries):

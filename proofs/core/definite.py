@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from flint import acb_mat, arb
 
-from proofs.core.balls import adjoint, from_blocks, norm_bound, scalar, scale_rows
+from proofs.core.balls import adjoint, from_blocks, hermitian_product, norm_bound, scalar, scale_rows
 
 
 def is_positive_definite(matrix: acb_mat) -> bool | None:
@@ -20,7 +20,7 @@ def is_positive_definite(matrix: acb_mat) -> bool | None:
     if norm_bound(scaled - identity) < 1:
         return True
     factor = _inverse_factor(scaled.mid())
-    congruent = adjoint(factor) * scaled * factor
+    congruent = hermitian_product(factor, scaled * factor)
     if norm_bound(congruent - identity) < 1:
         return True
     return False if any(congruent[k, k].real < 0 for k in range(size)) else None

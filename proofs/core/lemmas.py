@@ -10,6 +10,7 @@ from proofs.core.balls import (
     adjoint,
     diagonal,
     entropy_term,
+    hermitian_product,
     log2,
     matrix_sum,
     norm_bound,
@@ -46,7 +47,7 @@ def alice_multiplier(checks: Checks, state: acb_mat, data: Array | None) -> acb_
 
 def exact_isometry(checks: Checks, blocks: Sequence[acb_mat]) -> list[acb_mat]:
     """Enclose U = V(V†V)^(−1/2). With E = V†V − 1 and ‖E‖ ≤ e ≤ 1/2, ‖U − V(1 − E/2)‖ ≤ e²."""
-    defect = matrix_sum([adjoint(block) * block for block in blocks]) - scalar(1, blocks[0].ncols())
+    defect = matrix_sum([hermitian_product(block, block) for block in blocks]) - scalar(1, blocks[0].ncols())
     e = norm_bound(defect)
     checks.at_most("isometry", 2 * e, 1, "‖V†V − 1‖ ≤ 1/2")
     half = defect / 2
@@ -59,14 +60,14 @@ def minorant(checks: Checks, data: Minorant) -> tuple[acb_mat, list[acb_mat]]:
     checks.holds("spectra", all(x > 0 for row in (t, *spectra) for x in row), "t > 0 and d_z > 0")
     checks.holds("epsilon", data.epsilon >= 0, "ε ≥ 0")
     factor = data.B.matrix()
-    plane = adjoint(factor) * scale_rows([log2(x) for x in t], factor)
+    plane = hermitian_product(factor, scale_rows([log2(x) for x in t], factor))
     effects = []
     for block, d in zip(exact_isometry(checks, [v.matrix() for v in data.V]), spectra, strict=True):
-        checks.positive("E1", diagonal(d) - block * scale_rows(t, adjoint(block)), "V_z t V_z† ⪯ d_z")
+        columns = adjoint(block)
+        checks.positive("E1", diagonal(d) - hermitian_product(columns, scale_rows(t, columns)), "V_z t V_z† ⪯ d_z")
         root = block * factor
-        root_adjoint = adjoint(root)
-        effects.append(root_adjoint * root)
-        plane -= root_adjoint * scale_rows([log2(x) for x in d], root)
+        effects.append(hermitian_product(root, root))
+        plane -= hermitian_product(root, scale_rows([log2(x) for x in d], root))
     return plane, effects
 
 

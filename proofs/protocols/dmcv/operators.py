@@ -8,7 +8,7 @@ from math import factorial, isqrt
 
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
-from proofs.core.balls import adjoint, from_blocks, scalar, total, widen
+from proofs.core.balls import adjoint, from_blocks, hermitian_product, scalar, total, widen
 from proofs.protocols.dmcv.key_map import KeyMap
 
 
@@ -132,5 +132,6 @@ class DisplacedBases:
 def couplings(bases: DisplacedBases, wide: acb_mat, blocks: Sequence[acb_mat], spill: arb) -> list[acb_mat]:
     """C C† = ΠR²Π − (ΠRΠ)² for each β, from R's first rows and columns (`wide`) and from ΠRΠ (`blocks`)."""
     error = bases.error * (2 + bases.error) + spill * spill
-    images = (adjoint(kets) * wide for kets in bases.kets)
-    return [widen(image * adjoint(image), error) - block * block for image, block in zip(images, blocks, strict=True)]
+    tall = adjoint(wide)
+    squares = (hermitian_product(image, image) for image in (tall * kets for kets in bases.kets))
+    return [widen(square, error) - block * block for square, block in zip(squares, blocks, strict=True)]
