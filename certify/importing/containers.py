@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.importing.framing import check_framing
+from certify.mat_framing import check_framing
 from proofs.errors import InputError
 
 MOST_BYTES = 2**30  # of one variable, unpacked

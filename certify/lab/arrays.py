@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from certify.lab.batch import BATCH_ROWS, COLUMNS, Batch
+from certify.mat_framing import check_framing
 from certify.solver.problem import Array
 from proofs.errors import InputError
 from proofs.reading.fields import quote
@@ -163,9 +165,14 @@ def read_npz(stream: Any) -> Iterator[Batch]:
 
 def read_mat(stream: Any) -> Iterator[Batch]:
     """MATLAB's formats before 7.3, which SciPy loads whole. A struct's fields count as variables."""
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
-    loaded = loadmat(stream)
+    data = io.BytesIO(stream.read())
+    wanted = [name for name, _, kind in whosmat(data) if kind not in ("char", "cell", "object", "function", "opaque")]
+    if len(set(wanted)) < len(wanted):
+        raise InputError("the file holds two variables of the same name; join them into one")
+    check_framing(data.getvalue(), wanted, 2**32, structs=True)
+    loaded = loadmat(data, variable_names=wanted, chars_as_strings=False)
     variables = {name: value for name, value in loaded.items() if type(value) is np.ndarray and name[:2] != "__"}
     if len(variables) == 1 and (only := next(iter(variables.values()))).dtype.names and only.size == 1:
         variables = {name: np.asarray(only.flat[0][name]) for name in only.dtype.names}

@@ -11,7 +11,8 @@ from proofs.errors import InputError
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_CELL, _SPARSE, _NUMBER_CLASSES, _OPAQUE = 1, 5, range(6, 16), 17
+_CELL, _STRUCT, _TEXT, _SPARSE, _NUMBER_CLASSES, _OPAQUE = 1, 2, 4, 5, range(6, 16), 17
+_TEXT_TYPES = {1, 2, 4, 16, 17, 18}
 _COMPLEX_FLAG = 0x800
 
 
@@ -29,27 +30,33 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         yield kind, data[body : body + size]
 
 
-def _check_matrix(data: memoryview, order: str, name: str, in_cell: bool = False) -> None:
+def _check_matrix(data: memoryview, order: str, name: str, structs: bool, in_cell: bool = False) -> None:
     if not data:
         return
     (_, flags), (_, sides), _, *parts = _elements(data, order)
     flag, _ = struct.unpack(order + "II", flags)
     kind = flag & 0xFF
-    if kind == _CELL and not in_cell:
-        count, types = math.prod(side for (side,) in struct.iter_unpack(order + "i", sides)), {_MATRIX}
+    size = math.prod(side for (side,) in struct.iter_unpack(order + "i", sides))
+    if kind == _CELL and (structs or not in_cell):
+        count, types = size, {_MATRIX}
+    elif kind == _STRUCT and structs:
+        (_, width), (_, names), *parts = parts
+        count, types = size * (len(names) // struct.unpack(order + "i", width)[0]), {_MATRIX}
+    elif kind == _TEXT and structs:
+        count, types = 1, _TEXT_TYPES
     elif kind == _SPARSE or kind in _NUMBER_CLASSES:
         count, types = (3 if kind == _SPARSE else 1) + bool(flag & _COMPLEX_FLAG), _NUMBER_TYPES
     else:
         raise InputError(f"{name} must be a matrix of numbers" + ("" if in_cell else ", or a cell array of them"))
     if len(parts) != count or any(part not in types for part, _ in parts):
         raise ValueError(f"{name} does not match its header")
-    if kind == _CELL:
+    if kind in (_CELL, _STRUCT):
         for k, (_, content) in enumerate(parts, 1):
-            _check_matrix(content, order, f"{name}{{{k}}}", in_cell=True)
+            _check_matrix(content, order, f"{name}{{{k}}}", structs, in_cell=True)
 
 
-def check_framing(data: bytes, wanted: Collection[str], most_bytes: int) -> None:
-    """Raise unless each wanted variable is a whole numeric matrix, or a cell array of such."""
+def check_framing(data: bytes, wanted: Collection[str], most_bytes: int, structs: bool = False) -> None:
+    """Raise unless each wanted variable is a whole numeric matrix or a cell array of such; or, if allowed, a struct."""
     if 0 in data[:4]:  # version 4 has no tags
         return
     order = "<" if data[126:128] == b"IM" else ">"
@@ -63,4 +70,4 @@ def check_framing(data: bytes, wanted: Collection[str], most_bytes: int) -> None
         if struct.unpack_from(order + "I", next(header)[1])[0] & 0xFF != _OPAQUE:
             _, (_, name) = next(header), next(header)
             if (text := bytes(name).decode("latin-1")) in wanted:
-                _check_matrix(content, order, text)
+                _check_matrix(content, order, text, structs)
