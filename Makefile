@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint certificates benchmark
+.PHONY: demo test lint certificates benchmark mutate
 
 # Certify the example link, then verify the certificate with the trusted code alone.
 demo: .venv/base
@@ -19,11 +19,16 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Every committed certificate must get the verdict that is recorded for it.
 certificates: .venv/base
-	$(BIN)/certify verify certificates/examples/*.json --signers certificates/allowed_signers
+	$(BIN)/certify verify certificates/examples --signers certificates/allowed_signers
+	$(BIN)/python tools/conformance.py -- $(BIN)/python -m proofs
 
 benchmark: .venv/benchmark
 	$(BIN)/python benchmarks/speed.py
+
+mutate: .venv/test
+	$(BIN)/python tools/mutate.py
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv
