@@ -72,7 +72,7 @@ def _trace(axes: Axes, curve: Curve, index: int, logarithmic: bool) -> tuple[Any
     label = _plain(curve.label, 80)["text"]
     style: dict[str, Any]
     if not curve.certified:
-        style = {"color": "0.35", "linestyle": "--", "linewidth": 1.1} | curve.style
+        style = {"color": "0.35", "linestyle": "--", "linewidth": 1.1, **curve.style}
         (line,) = axes.plot(xs, ys, **style)
         return line, f"{label} (uncertified)"
     style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "linewidth": 1.2}
@@ -80,7 +80,8 @@ def _trace(axes: Axes, curve: Curve, index: int, logarithmic: bool) -> tuple[Any
     (line,) = axes.plot(xs, ys, markevery=[x not in curve.conditional for x in xs], **style)
     hollow = [(x, y) for x, y in zip(xs, ys, strict=True) if x in curve.conditional and not math.isnan(y)]
     if hollow:
-        axes.plot(*zip(*hollow, strict=True), **style | {"linestyle": "", "markerfacecolor": "white"})
+        style.update(linestyle="", markerfacecolor="white")
+        axes.plot(*zip(*hollow, strict=True), **style)
         label += " (hollow: conditional)"
     if hidden := sum(map(math.isnan, ys)):
         label += f" (no key at {hidden} of {len(ys)} points)"
