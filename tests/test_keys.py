@@ -49,9 +49,7 @@ def test_ssh_keygen_reads_our_keys(path, passphrase):
 def test_protected_key_from_ssh_keygen(path, cipher):
     ssh_keygen("-t", "ed25519", "-a", 1, "-Z", cipher, "-N", "secret", "-C", "", "-f", path)
     expected = path.with_name("lab.key.pub").read_text().strip()
-    assert (
-        public_line(load_key(path, b"secret")) == public_line(load_key(path, lambda: b"secret")) == expected
-    )
+    assert public_line(load_key(path, b"secret")) == public_line(load_key(path, lambda: b"secret")) == expected
     with pytest.raises(InputError, match="wrong passphrase"):
         load_key(path, b"other")
     with pytest.raises(InputError, match="none was given"):
