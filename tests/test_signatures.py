@@ -208,6 +208,7 @@ def test_ends_of_validity_and_time_zones(tmp_path, two_hours_east, second, valid
         (f'lab valid-after="20200101",valid-before="20200101" {PUBLIC}', "later"),
         pytest.param(f"{'a,!b,' * 500} {PUBLIC}", "limit", id="negations"),
     ],
+    ids=lambda value: "line" if len(value) > 30 else None,  # the key is random, and parallel runs need stable names
 )
 def test_malformed_lines_are_named(line, reason):
     with pytest.raises(InputError, match=f"line 3: .*{reason}"):
