@@ -78,6 +78,9 @@ def rate(
         report("building the operators")
         try:
             model = build_model(statement)
+            for screen in model.screens:
+                report("looking for a state that fits the statistics")
+                barrier.require_feasible(screen)
             solutions = [solve(problem, report) for problem in model.problems]
             report("verifying the witness")
             witness, proof, cost = _first_accepted(statement, model, solutions)

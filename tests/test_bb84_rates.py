@@ -59,6 +59,14 @@ def test_measured_intervals_cost_a_little_and_are_conditional(reduction):
     assert reference.consistent and not verdict.consistent
 
 
+def test_data_that_only_the_weight_reductions_slack_can_fit_are_refused():
+    """Bob's outcome reveals x with certainty, which no measurement of four one-photon states can. W is 1 here."""
+    data = measured(unbalanced_bb84(), 0)
+    data["measured"][1]["probabilities"] = [[0.25 * (k == 5 + x + x // 3) for k in range(28)] for x in range(4)]
+    with pytest.raises(InputError, match="no state fits the constraints"):
+        certify.rate(data)
+
+
 @pytest.mark.parametrize("reduction", ["weight", "flag-state"])
 def test_dark_counts_in_the_data_but_not_in_the_model_are_refused(reduction):
     data = measured(unbalanced_bb84(0.5, 0.05, reduction, detector={"dark_count": 1e-3}), 1e-12)

@@ -163,6 +163,12 @@ def test_noiseless_amplification_is_refused(centre, moments, reduction):
         certify.rate(measured_qpsk([moments] * 4, 6, reduction, centre=centre))
 
 
+@pytest.mark.parametrize("moments", [(0.002, 0.06), (0.003, 0.009)])
+def test_statistics_that_only_the_weight_reductions_slack_can_fit_are_refused(moments):
+    with pytest.raises(Infeasible, match="the dual is unbounded"):
+        certify.rate(measured_qpsk([moments] * 4, 4, centre=0.88))
+
+
 def test_the_weight_dual_solves_its_linear_program():
     from fractions import Fraction
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -155,4 +156,7 @@ def build(setup: Setup) -> Model:
     intensity = double(setup.intensity)
     poisson = [math.exp(-intensity) * intensity**n / math.factorial(n) for n in range(setup.photons + 1)]
     problems = [_problem(setup, n, povm) for n in range(1, setup.photons + 1)]
-    return Model(problems, poisson[1:], poisson[0] * float(_kept(statistics(setup, 0))[0]) - leak(setup))
+    tight = isinstance(setup.statistics, Channel) or setup.reduction == "flag-state"
+    screens = () if tight else build(replace(setup, reduction="flag-state")).problems
+    vacuum = poisson[0] * float(_kept(statistics(setup, 0))[0])
+    return Model(problems, poisson[1:], vacuum - leak(setup), screens=screens)

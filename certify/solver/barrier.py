@@ -25,6 +25,7 @@ NEAR = 0.8  # how closely a stage is centred
 SHORT = 0.25  # a stride below this share of the cut is short
 COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
 MOST_STAGES = 300
+ROUGH = 1e-7  # bits; a path that gets this near an optimum has found the constraints feasible
 WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
 FEASIBLE = 1e-9  # the largest residual at which unconfirmed constraints count as met
 
@@ -114,7 +115,7 @@ class _Run:
     def _require_feasible(self) -> None:
         if not self.stages:
             raise SolverError("the solver could not reach the central path; try another cutoff or reduction")
-        if not self.problem.consistent and self.stages[-1].residual > FEASIBLE and self.stages[-1].gap > 1e-7:
+        if not self.problem.consistent and self.stages[-1].residual > FEASIBLE and self.stages[-1].gap > ROUGH:
             raise Infeasible(self._conflict(f"the nearest state found misses by {self.stages[-1].residual:.1e}"))
 
     def _conflict(self, evidence: str) -> str:
@@ -178,3 +179,8 @@ def solve(problem: Problem, progress: Progress, tolerance: float = TOLERANCE, st
     run = _Run(problem, start)
     run.follow(tolerance, progress)
     return run.best(tolerance)
+
+
+def require_feasible(problem: Problem) -> None:
+    """Raise `Infeasible` if the path shows that no state meets the constraints."""
+    _Run(problem, None).follow(ROUGH, silent)

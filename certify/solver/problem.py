@@ -119,12 +119,17 @@ class Problem:
 
 @dataclass(frozen=True)
 class Model:
-    """A statement's rate is offset + Σ factors[k] · (problem k's entropy). `witness` holds what needs no solver."""
+    """A statement's rate is offset + Σ factors[k] · (problem k's entropy). `witness` holds what needs no solver.
+
+    A reduction loosens the constraints, and so can hide that no state fits them. `screens` are tighter problems,
+    solved only to see that they are feasible.
+    """
 
     problems: Sequence[Problem]
     factors: Sequence[float]
     offset: float
     witness: Mapping[str, Any] = field(default_factory=dict)
+    screens: Sequence[Problem] = ()
 
 
 def continuity(s: float, symbols: int) -> float:

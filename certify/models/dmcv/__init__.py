@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from certify.solver.problem import (
 )
 from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Measured, Simulated
+
+SCREEN_CUTOFF = 4  # the tail reduction's constraints are nearly exact at any cutoff
 
 
 def displacements(link: Link, amplitudes: Array) -> Array:
@@ -154,4 +157,5 @@ def build(link: Link) -> Model:
         rays=rays,
         symmetry=find_symmetry(np.column_stack([amplitudes, betas]), data, geometry.regions(link.key_map), link.direct),
     )
-    return Model([problem], [1.0], -leak(link, betas, probabilities), witness)
+    screens = () if problem.consistent or link.tail else build(replace(link, tail=True, cutoff=SCREEN_CUTOFF)).problems
+    return Model([problem], [1.0], -leak(link, betas, probabilities), witness, screens)
