@@ -169,6 +169,15 @@ def test_statistics_that_only_the_weight_reductions_slack_can_fit_are_refused(mo
         certify.rate(measured_qpsk([moments] * 4, 4, centre=0.88))
 
 
+def test_the_screen_names_the_signals_in_conflict_in_a_large_constellation():
+    points = [[k / 2, 0] for k in range(8)]
+    measured = [{"centre": [0.5 * x, 0], "n": 0.002, "n2": 0.06} for x, _ in points]
+    measured[7]["centre"] = [2.6, 0]  # further from its neighbour than it was sent
+    spec = measured_qpsk([(0, 0)] * 4, 1, source={"constellation": "custom", "points": points}, measured=measured)
+    with pytest.raises(Infeasible, match=r"measured\[7\]"):
+        certify.rate(spec)
+
+
 def test_the_weight_dual_solves_its_linear_program():
     from fractions import Fraction
 

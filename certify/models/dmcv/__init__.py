@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from flint import arb, fmpq
 
 from certify.models.common import double, transmittance
 from certify.models.dmcv import fock, geometry, moments
@@ -25,10 +26,13 @@ from certify.solver.problem import (
     entropy_sum,
     projection_distance,
 )
+from proofs.protocols.dmcv.key_map import Sectors
+from proofs.protocols.dmcv.source import Custom
 from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Measured, Simulated
 
 SCREEN_CUTOFF = 4  # the tail reduction's constraints are nearly exact at any cutoff
+SCREEN_SIGNALS = 6
 
 
 def displacements(link: Link, amplitudes: Array) -> Array:
@@ -99,14 +103,15 @@ def announcement(link: Link, betas: Array) -> Announcement:
 
 
 def _blocks(link: Link, betas: Array, state: Array) -> list[Block]:
-    """For the tail, as many further levels as the signals' subspaces reach, and one that stands for all the rest."""
+    """For the tail, enough further states to hold every signal's subspace, and one that stands for all the rest."""
     kept = link.cutoff + 1
     if not link.tail:
         return [Block(len(betas), kept, kept, fock.overlaps(list(betas), kept))]
     # What is left out couples through Y, which grows as the inverse root of τ_A's least eigenvalue.
     neglected = float(np.clip(1e-2 * math.sqrt(max(np.linalg.eigvalsh(state)[0], 0)), 1e-11, 1e-7))
-    levels = max(fock.support(float(np.abs(np.subtract.outer(betas, betas)).max()), link.cutoff, neglected), kept + 1)
-    return [Block(len(betas), levels, kept, fock.overlaps(list(betas), levels)), Block(len(betas), 1, 0)]
+    levels = max(fock.support(float(np.abs(betas).max()), link.cutoff, neglected), kept + 1)
+    overlaps = fock.extended_overlaps(list(betas), kept, levels)
+    return [Block(len(betas), levels, kept, overlaps), Block(len(betas), 1, 0)]
 
 
 def _observables(link: Link, blocks: Sequence[Block], probabilities: Array, ends: Array) -> list[Observable]:
@@ -120,6 +125,33 @@ def _observables(link: Link, blocks: Sequence[Block], probabilities: Array, ends
             parts = {b: np.kron(signal, n ** (power + 1)) for b, n in enumerate(levels)}
             observables.append(Observable(f"{table}[{i}].{name}", parts, low if link.tail else -math.inf, high))
     return observables
+
+
+def _screens(link: Link, amplitudes: Array) -> list[Problem]:
+    """Tail problems for groups of neighbouring signals. A channel that fits all the signals fits every group."""
+    assert isinstance(link.statistics, Measured)
+    problems: list[Problem] = []
+    waiting = set(range(len(amplitudes)))
+    while waiting:
+        group = sorted(np.argsort(np.abs(amplitudes - amplitudes[min(waiting)]))[:SCREEN_SIGNALS])
+        waiting -= {min(waiting), *group}
+        points = [(arb(alpha.real).fmpq(), arb(alpha.imag).fmpq()) for alpha in amplitudes[group]]
+        part = replace(
+            link,
+            source=Custom(len(group), points, [fmpq(1, len(group))] * len(group)),
+            statistics=Measured([link.statistics.signals[i] for i in group]),
+            key_map=Sectors(2, fmpq(0), fmpq(0), fmpq(0)),  # feasibility depends on no key map and no leak
+            direct=False,
+            efficiency=None,
+            leak=fmpq(0),
+            tail=True,
+            cutoff=SCREEN_CUTOFF,
+        )
+        (problem,) = build(part).problems
+        names = (f"measured[{i}].{moment}" for i in group for moment in ("n", "n2"))
+        observables = [replace(o, name=name) for o, name in zip(problem.observables, names, strict=True)]
+        problems.append(replace(problem, observables=observables))
+    return [problem for problem in problems if not problem.consistent]
 
 
 def build(link: Link) -> Model:
@@ -157,5 +189,5 @@ def build(link: Link) -> Model:
         rays=rays,
         symmetry=find_symmetry(np.column_stack([amplitudes, betas]), data, geometry.regions(link.key_map), link.direct),
     )
-    screens = () if problem.consistent or link.tail else build(replace(link, tail=True, cutoff=SCREEN_CUTOFF)).problems
+    screens = () if problem.consistent or link.tail else _screens(link, amplitudes)
     return Model([problem], [1.0], -leak(link, betas, probabilities), witness, screens)

@@ -50,6 +50,32 @@ def overlaps(displacements: Sequence[complex], levels: int) -> Array:
     return result.reshape(count * levels, -1)
 
 
+def extended_overlaps(displacements: Sequence[complex], kept: int, levels: int) -> Array:
+    """As `overlaps`, where each signal's states past the first `kept` complete them to the first `levels` Fock states.
+
+    That common space needs far fewer states than each signal's own ladder would, to reach all the others.
+    A rotation of phase space turns state n by the phase that it gives to level n.
+    """
+    reach = max(map(abs, displacements))
+    ladder = support(reach, levels - 1, 1e-12) + 1
+    rows = support(reach, ladder - 1, 1e-18)
+    completions = {0.0: np.eye(ladder, levels)}  # by radius, so that equivalent signals get equivalent states
+    kets = []
+    for beta in displacements:
+        radius = next((known for known in completions if abs(known - abs(beta)) < 1e-12), abs(beta))
+        if radius not in completions:
+            beyond = displacement(complex(-radius), ladder, levels).real[kept:]
+            completions[radius] = np.eye(ladder, levels)
+            completions[radius][kept:, kept:] = np.linalg.svd(beyond, full_matrices=False)[0][:, : levels - kept]
+        phases = _phases(np.arctan2(np.longdouble(beta.imag), np.longdouble(beta.real)), ladder)
+        kets.append(displacement(beta, rows, ladder) @ (phases[:, None] * completions[radius] * phases[:levels].conj()))
+    stacked = np.hstack(kets)
+    result = dagger(stacked) @ stacked
+    for start in range(0, len(result), levels):
+        result[start : start + levels, start : start + levels] = np.eye(levels)
+    return result
+
+
 def _split_products(ratios: Sequence[float], first: float) -> tuple[Array, Array]:
     """The running products of `ratios`, as mantissas and exponents, since they overflow."""
     mantissas, exponents, value, exponent = [], [], np.longdouble(first), 0
