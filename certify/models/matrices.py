@@ -45,8 +45,11 @@ def build(stated: Matrices) -> Model:
         dominated, alice = stated.product and weight > 0, stated.alice.size
         marginal = Marginal(doubles(stated.alice), tolerance + (0 if dominated else 2 * distance), dominated)
     bob = stated.size // alice
+    overlaps = None
+    if stated.overlaps is not None:  # its diagonal blocks count as exactly the identity
+        overlaps = np.where(np.kron(np.eye(alice), np.ones((bob, bob))), np.eye(stated.size), doubles(stated.overlaps))
     problem = Problem(
-        blocks=[Block(alice, bob, bob, None if stated.overlaps is None else doubles(stated.overlaps))],
+        blocks=[Block(alice, bob, bob, overlaps)],
         announcements=[Announcement([doubles(effect) for effect in row]) for row in stated.effects],
         observables=observables,
         marginal=marginal,

@@ -9,7 +9,7 @@ from typing import Any
 from flint import acb, acb_mat, arb, fmpq
 
 from proofs import limits
-from proofs.core.balls import kronecker, log2, matrix_sum, scalar
+from proofs.core.balls import diagonal, kronecker, log2, matrix_sum, scalar
 from proofs.core.checks import Checks
 from proofs.core.definite import is_positive_definite
 from proofs.core.lemmas import require_plausible
@@ -81,8 +81,12 @@ class Matrices:
         def lift(multiplier: acb_mat) -> list[acb_mat]:
             if gram is None:
                 return [kronecker(multiplier, scalar(1, bob))]
-            pairs = zip(kronecker(multiplier, ones).entries(), gram, strict=True)
-            return [acb_mat(self.size, self.size, [y * overlap for y, overlap in pairs])]
+            # The diagonal blocks are exactly the identity: a huge Y would multiply any rounding in the stated ones.
+            own = diagonal([multiplier[i, i] for i in range(multiplier.nrows())])
+            pairs = zip(kronecker(multiplier - own, ones).entries(), gram, strict=True)
+            return [
+                kronecker(own, scalar(1, bob)) + acb_mat(self.size, self.size, [y * overlap for y, overlap in pairs])
+            ]
 
         return Marginal(self.alice.balls(), lift, self.product and self.weight > 0, self.tolerance)
 
