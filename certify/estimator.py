@@ -15,8 +15,6 @@ from certify.solver import barrier
 from certify.solver.barrier import Solution, numerics, silent
 from certify.solver.problem import Problem
 
-_BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
-
 
 class Estimate(NamedTuple):
     """A rate, and what the solved entropies had to make up for: the leak, less any entropy known outright."""
@@ -39,12 +37,9 @@ class Estimator:
         return self.estimate(statement).rate
 
     def estimate(self, statement: Mapping[str, Any]) -> Estimate:
-        try:
-            with numerics():
-                model = build_model(statement)
-                values = [self._solve(k, problem).dual.value for k, problem in enumerate(model.problems)]
-        except _BREAKDOWNS as error:
-            raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
+        with numerics():
+            model = build_model(statement)
+            values = [self._solve(k, problem).dual.value for k, problem in enumerate(model.problems)]
         rate = float(model.offset + np.dot(model.factors, values))
         if not math.isfinite(rate):
             raise SolverError("the solver found no finite rate")
@@ -56,7 +51,7 @@ class Estimator:
             previous, known = self._last[index]
             if _same(previous, problem):
                 return known
-            with suppress(SolverError, Infeasible, *_BREAKDOWNS):
+            with suppress(SolverError, Infeasible, np.linalg.LinAlgError, ArithmeticError):
                 solution = barrier.solve(problem, silent, self.tolerance, known.start)
             if solution is not None and solution.gap > 100 * max(self.tolerance, known.gap):
                 solution = None  # a stalled warm start would pass for a poor point

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from flint import fmpq
 
 from certify.certificate import Certificate
@@ -76,16 +75,13 @@ def rate(
     report, solve, statement = progress or silent, choose_solver(solver), load_spec(spec, settings)
     with numerics():
         report("building the operators")
-        try:
-            model = build_model(statement)
-            for screen in model.screens:
-                report("looking for a state that fits the statistics")
-                barrier.require_feasible(screen)
-            solutions = [solve(problem, report) for problem in model.problems]
-            report("verifying the witness")
-            witness, proof, cost = _first_accepted(statement, model, solutions)
-        except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError) as error:
-            raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
+        model = build_model(statement)
+        for screen in model.screens:
+            report("looking for a state that fits the statistics")
+            barrier.require_feasible(screen)
+        solutions = [solve(problem, report) for problem in model.problems]
+        report("verifying the witness")
+        witness, proof, cost = _first_accepted(statement, model, solutions)
     with working_precision():
         claim = {"key_rate": f"{round_down(proof.rate - HEADROOM):f}", "unit": document.UNIT}
     signed = {"format": document.FORMAT, "statement": statement, "claim": claim, "witness": witness}

@@ -39,9 +39,12 @@ def silent(message: str) -> None:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """The matrices are too small for BLAS threads to pay, and the solver tests for overflow itself."""
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        yield
+    """One BLAS thread, as the matrices are too small for more to pay; and a `SolverError` if arithmetic fails."""
+    try:
+        with threadpool_limits(1), np.errstate(all="ignore"):  # the solver tests for overflow itself
+            yield
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
 
 
 @dataclass(frozen=True)
