@@ -51,10 +51,11 @@ def numerics() -> Iterator[None]:
 class Solution:
     """`gap` estimates how far the dual's value is below the optimum, in bits. `start` can warm-start a like problem.
 
-    `retreat(gap)` gives a candidate with about that gap, whose tamer numbers suffer less from rounding.
+    `candidate` gave `dual`. `retreat(gap)` gives one with about that gap, whose tamer numbers round better.
     """
 
     retreat: Callable[[float], Candidate]
+    candidate: Candidate
     dual: Dual
     gap: float
     start: Iterate | None = None
@@ -168,7 +169,7 @@ class _Run:
             earlier = [stage for stage in self.stages[:-1] if stage.gap > gap] if gap > last.gap else []
             return self.polish(earlier[-1])[0] if earlier else candidate
 
-        return Solution(retreat, dual, float(last.gap + max(lost, 0)), start)
+        return Solution(retreat, candidate, dual, float(last.gap + max(lost, 0)), start)
 
 
 def _fits(start: Iterate, formulation: Formulation) -> bool:

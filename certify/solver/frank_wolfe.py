@@ -108,4 +108,5 @@ def solve(problem: Problem, progress: Progress) -> Solution:
     states = [formulation.state_factor(block, factors) for block in range(len(problem.blocks))]
     candidate = Candidate(states, formulation.multipliers(multipliers), descent.kappa)
     dual = make_dual(problem, candidate)
-    return Solution(lambda gap: candidate, dual, max(value / math.log(2) - problem.correction - dual.value, 0.0))
+    gap = max(value / math.log(2) - problem.correction - dual.value, 0.0)
+    return Solution(lambda _: candidate, candidate, dual, gap)
