@@ -12,6 +12,7 @@ import numpy as np
 from certify.errors import Infeasible
 from certify.solver.problem import Array, Marginal, Observable, Problem, Symmetry, dagger
 from certify.solver.program import Builder, Cone, Entropy, Program
+from certify.solver.spectral import eigh
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Multipliers:
 
 def square_root(effect: Array) -> Array:
     """A with A†A = the effect's positive part, and no more rows than that needs."""
-    values, vectors = np.linalg.eigh(effect)
+    values, vectors = eigh(effect)
     kept = values > 1e-16 * max(values[-1], 0)
     kept[-1] = True
     return np.sqrt(np.maximum(values[kept], 0))[:, None] * dagger(vectors[:, kept])

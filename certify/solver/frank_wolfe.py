@@ -15,6 +15,7 @@ from certify.solver.linear_sdp import LinearSdp, NoSolution, choose_backends
 from certify.solver.newton import entropy
 from certify.solver.problem import Array, Problem, dagger
 from certify.solver.program import Program
+from certify.solver.spectral import eigh, svd
 from certify.solver.tail import TailTuner
 from certify.solver.witness import Candidate, make_dual
 
@@ -24,7 +25,7 @@ FLOOR = 1e-12  # the least eigenvalue of a tangent point: at a singular state th
 
 
 def _factors(blocks: Sequence[Array]) -> list[Array]:
-    return [vectors * np.sqrt(np.maximum(values, FLOOR)) for values, vectors in map(np.linalg.eigh, blocks)]
+    return [vectors * np.sqrt(np.maximum(values, FLOOR)) for values, vectors in map(eigh, blocks)]
 
 
 def _gradient(program: Program, factors: Sequence[Array]) -> list[Array]:
@@ -32,7 +33,7 @@ def _gradient(program: Program, factors: Sequence[Array]) -> list[Array]:
     result = [np.zeros((cone.size, cone.size), complex) for cone in program.cones]
     for term in program.terms:
         image = np.hstack([kraus @ factors[cone] for cone, kraus in term.kraus.items()])
-        vectors, roots, _ = np.linalg.svd(image, full_matrices=False)
+        vectors, roots, _ = svd(image, full=False)
         for cone, kraus in term.kraus.items():
             rotated = dagger(vectors) @ kraus
             result[cone] -= term.weight * (dagger(rotated) * 2 * np.log(np.maximum(roots, 1e-150))) @ rotated

@@ -15,15 +15,7 @@ import numpy as np
 
 from certify.solver.problem import Array, dagger
 from certify.solver.program import Cone, Entropy, Program
-
-
-def svd(matrix: Array, full: bool) -> tuple[Array, Array, Array]:
-    try:
-        return np.linalg.svd(matrix, full_matrices=full)
-    except np.linalg.LinAlgError:  # divide and conquer can fail to converge on clustered singular values
-        import scipy.linalg
-
-        return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd", check_finite=False)
+from certify.solver.spectral import svd
 
 
 def curvature(x: Array) -> Array:

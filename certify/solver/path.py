@@ -80,16 +80,17 @@ class Path:
         self.steps += 1
         return step
 
-    def _decompose(self, step: Step) -> tuple[list[tuple[Array, Array]], Array]:
+    def _decompose(self, step: Step) -> tuple[list[Array], Array]:
+        """Each cone's D, and the relative change of every eigenvalue and scalar."""
         program = self.program
-        moves = (cone.matrix(step.direction[part]) for cone, part in zip(program.cones, program.slices, strict=True))
-        spectra: list[tuple[Array, Array]] = [np.linalg.eigh(move) for move in moves]
-        return spectra, np.concatenate([values for values, _ in spectra] + [step.direction[program.scalar_slice]])
+        moves = [cone.matrix(step.direction[part]) for cone, part in zip(program.cones, program.slices, strict=True)]
+        return moves, np.concatenate([*map(np.linalg.eigvalsh, moves), step.direction[program.scalar_slice]])
 
-    def _take(self, step: Step, spectra: list[tuple[Array, Array]], length: float, mu: float, miss: Array) -> None:
+    def _take(self, step: Step, moves: list[Array], length: float, mu: float, miss: Array) -> None:
+        # Any root of 1 + D serves. D's spectrum is clustered, so its eigenvectors are a poor way to one.
         factors = [
-            factor @ (vectors * np.sqrt(1 + length * values))
-            for factor, (values, vectors) in zip(self._local.factors, spectra, strict=True)
+            factor @ np.linalg.cholesky(np.eye(len(move)) + length * move)
+            for factor, move in zip(self._local.factors, moves, strict=True)
         ]
         scalars = self.point.scalars * (1 + length * step.direction[self.program.scalar_slice])
         previous = self.point.multipliers
@@ -99,8 +100,8 @@ class Path:
         """Newton steps at fixed μ, until one changes no eigenvalue by more than the fraction `tolerance`."""
         for _ in range(patience):
             step = self._direction(self.point.mu, self.point.miss)
-            spectra, changes = self._decompose(step)
-            self._take(step, spectra, min(1.0, 0.8 / max(-changes.min(), 1e-9)), self.point.mu, self.point.miss)
+            moves, changes = self._decompose(step)
+            self._take(step, moves, min(1.0, 0.8 / max(-changes.min(), 1e-9)), self.point.mu, self.point.miss)
             if np.abs(changes).max() <= tolerance:
                 return
         raise Stalled
@@ -109,9 +110,9 @@ class Path:
         """Follow the path's tangent to cut μ and the residual by these fractions; return the share of it achieved."""
         mu, miss = self.point.mu, self.point.miss
         step = self._direction(mu * (1 - mu_cut), miss * (1 - miss_cut))
-        spectra, changes = self._decompose(step)
+        moves, changes = self._decompose(step)
         length = min(1.0, STRIDE / max(-changes.min(), 1e-9))
-        self._take(step, spectra, length, mu * (1 - length * mu_cut), miss * (1 - length * miss_cut))
+        self._take(step, moves, length, mu * (1 - length * mu_cut), miss * (1 - length * miss_cut))
         return length
 
 

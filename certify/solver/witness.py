@@ -11,8 +11,8 @@ import numpy as np
 
 from certify.packing import pack
 from certify.solver.formulation import Multipliers, square_root
-from certify.solver.newton import svd
 from certify.solver.problem import Array, Problem, continuity, dagger
+from certify.solver.spectral import svd
 from certify.solver.tail import choose_s0, slope
 
 
