@@ -48,8 +48,9 @@ class Plane:
             corners = [complex(x0, p0), complex(x1, p0), complex(x1, p1), complex(x0, p1)]
             return corners, complex(_outward(x0, x1), _outward(p0, p1))
         rays = [cmath.rect(1, 2 * math.pi * region.turns + region.half_width * k / 12) for k in range(-12, 13)]
-        corners = [region.radius * ray for ray in rays] + [2 * self.reach * ray for ray in rays[::-6]]
-        return corners, 0.9 * self.reach * rays[12]
+        outer = min(region.outer, 2 * self.reach)
+        corners = [region.radius * ray for ray in rays] + [outer * ray for ray in rays[::-1]]
+        return corners, min(0.9 * self.reach, (region.radius + outer) / 2) * rays[12]
 
     def panel(self, index: int, title: str, symbol: str, under: Sequence[str], over: Sequence[str]) -> str:
         decade = 10 ** math.floor(math.log10(self.reach))
@@ -98,11 +99,13 @@ def _sent(amplitudes: list[complex], probabilities: list[float]) -> str:
     return plane.panel(0, "Alice sends", "α", [], marks)
 
 
-def _received(centres: list[complex], regions: list[geometry.Region]) -> str:
+def _received(centres: list[complex], regions: list[geometry.Region], symbols: int) -> str:
     edges = [
         abs(edge)
         for region in regions
-        for edge in ((region.radius,) if isinstance(region, geometry.Sector) else (*region.x_band, *region.p_band))
+        for edge in (
+            (region.radius, region.outer) if isinstance(region, geometry.Sector) else (*region.x_band, *region.p_band)
+        )
     ]
     plane = Plane(max([_extent(centres) + 1.4, *(1.3 * edge for edge in edges if edge < math.inf)]))
     under, over = [f'<rect class="discarded" width="{SIDE}" height="{SIDE}"/>'], []
@@ -111,7 +114,7 @@ def _received(centres: list[complex], regions: list[geometry.Region]) -> str:
         points = " ".join("{},{}".format(*plane.at(corner)) for corner in corners)
         under.append(f'<polygon class="region" points="{points}"/>')
         if len(regions) <= MOST_LABELS:
-            over.append(plane.text(place, z, "symbol"))
+            over.append(plane.text(place, z % symbols, "symbol"))
     over.append(plane.circle(centres[0], plane.length(1), "noise"))
     over += [plane.circle(centre, 3, "centre") for centre in centres]
     return plane.panel(1, "Bob measures", "ζ", under, over)
@@ -127,7 +130,7 @@ def draw(statement: dict[str, Any]) -> Picture:
         f'<svg class="phase-space" viewBox="0 0 {2 * PANEL} {TOP + SIDE + 40}" role="img"'
         ' aria-label="The constellation and the key regions in phase space">\n'
         f"{_sent(amplitudes.tolist(), probabilities.tolist())}\n"
-        f"{_received(centres, geometry.regions(link.key_map))}\n</svg>"
+        f"{_received(centres, geometry.regions(link.key_map), link.key_map.symbols)}\n</svg>"
     )
     discarded = "No outcome is discarded." if link.key_map.keeps_everything() else "Grey outcomes are discarded."
     return Picture(

@@ -69,12 +69,12 @@ def outcome_probabilities(link: Link, betas: Array) -> Array:
 def leak(link: Link, betas: Array, probabilities: Array) -> float:
     if link.efficiency is None:
         return double(link.leak)
-    joint = probabilities[:, None] * outcome_probabilities(link, betas)
-    passed = joint.sum()
-    if not passed > 0:
-        return 0.0
-    alice, bob, both = (entropy_sum(p / passed) for p in (joint.sum(axis=1), joint.sum(axis=0), joint))
-    return float(passed * ((alice if link.direct else bob) - double(link.efficiency) * (alice + bob - both)))
+    outcomes, result = probabilities[:, None] * outcome_probabilities(link, betas), 0.0
+    for joint in np.split(outcomes, link.key_map.announcements, axis=1):
+        if (passed := joint.sum()) > 0:
+            alice, bob, both = (entropy_sum(p / passed) for p in (joint.sum(axis=1), joint.sum(axis=0), joint))
+            result += passed * ((alice if link.direct else bob) - double(link.efficiency) * (alice + bob - both))
+    return float(result)
 
 
 def _direct_sum(blocks: Array) -> Array:
@@ -82,12 +82,12 @@ def _direct_sum(blocks: Array) -> Array:
     return (np.eye(count)[:, None, :, None] * blocks[:, :, None, :]).reshape(count * size, -1)
 
 
-def announcement(link: Link, betas: Array) -> Announcement:
+def announcement(link: Link, betas: Array, a: int = 0) -> Announcement:
     kets = _kets(betas, link.cutoff)
     rows = kets.shape[1]
     columns = max(rows, int((math.sqrt(link.cutoff) + np.abs(betas).max() + 7.5) ** 2)) if link.tail else rows
     detector = double(link.detector.efficiency), double(link.detector.noise)
-    operators = [geometry.region_operator(r, *detector, rows, columns) for r in geometry.regions(link.key_map)]
+    operators = [geometry.region_operator(r, *detector, rows, columns) for r in geometry.announced(link.key_map)[a]]
     if link.direct:
         operators = [np.eye(rows, columns) if link.commuting else np.sum(operators, axis=0)]
     images = [dagger(kets) @ operator for operator in operators]
@@ -178,7 +178,7 @@ def build(link: Link) -> Model:
     data = np.column_stack([probabilities, ends.reshape(len(betas), -1)])
     problem = Problem(
         blocks=blocks,
-        announcements=[announcement(link, betas)],
+        announcements=[announcement(link, betas, a) for a in range(link.key_map.announcements)],
         observables=_observables(link, blocks, probabilities, ends),
         marginal=Marginal(state, 2 * distance),
         ceiling=math.log2(link.symbols),
@@ -187,7 +187,9 @@ def build(link: Link) -> Model:
         correction=0.0 if link.commuting else continuity(distance, link.symbols),
         tail=link.tail,
         rays=rays,
-        symmetry=find_symmetry(np.column_stack([amplitudes, betas]), data, geometry.regions(link.key_map), link.direct),
+        symmetry=find_symmetry(
+            np.column_stack([amplitudes, betas]), data, geometry.announced(link.key_map), link.direct
+        ),
     )
     screens = () if problem.consistent or link.tail else _screens(link, amplitudes)
     return Model([problem], [1.0], -leak(link, betas, probabilities), witness, screens)

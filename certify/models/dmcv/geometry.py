@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,18 +35,22 @@ def signals(constellation: source.Source) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Sector:
-    """|ζ| ≥ radius, with arg ζ within `half_width` of 2π·turns."""
+    """radius ≤ |ζ| < outer, with arg ζ within `half_width` of 2π·turns."""
 
     turns: float
     half_width: float
     radius: float
+    outer: float = math.inf
 
     def operator(self, variance: float, rows: int, columns: int) -> Array:
-        return fock.sector(self.turns, self.half_width, self.radius / math.sqrt(variance), rows, columns)
+        def beyond(radius: float) -> Array:
+            return fock.sector(self.turns, self.half_width, radius / math.sqrt(variance), rows, columns)
+
+        return beyond(self.radius) - beyond(self.outer) if self.outer < math.inf else beyond(self.radius)
 
     def marks(self) -> Array:
         """Points that tell this region from the others of its map, and move with it."""
-        return np.exp([2j * np.pi * self.turns])
+        return (1 + self.radius) * np.exp([2j * np.pi * self.turns])
 
 
 @dataclass(frozen=True)
@@ -67,16 +72,28 @@ Region = Sector | Cell
 
 
 def regions(regions_map: key_map.KeyMap) -> list[Region]:
-    """The key regions, in the order of the key symbols."""
+    """The regions, with announcement a and key symbol z at a·symbols + z."""
     if isinstance(regions_map, key_map.Sectors):
         count, offset = regions_map.symbols, double(regions_map.rotation_degrees) / 360
-        half_width = math.pi / count - double(regions_map.guard)
-        return [Sector(z / count + offset, half_width, double(regions_map.radius)) for z in range(count)]
+        slices, outer = regions_map.slices, math.inf if regions_map.outer is None else double(regions_map.outer)
+        half_width = (math.pi / count - double(regions_map.guard)) / slices
+        return [
+            Sector(z / count + offset + (2 * piece + 1 - slices) * half_width / (2 * math.pi), half_width, *ring)
+            for ring in pairwise([double(regions_map.radius), *map(double, regions_map.edges), outer])
+            for piece in range(slices)
+            for z in range(count)
+        ]
 
     def ends(band: key_map.Band) -> Band:
         return -math.inf if band[0] is None else double(band[0]), math.inf if band[1] is None else double(band[1])
 
     return [Cell(ends(x), ends(p)) for x in regions_map.x_bands for p in regions_map.p_bands]
+
+
+def announced(regions_map: key_map.KeyMap) -> list[list[Region]]:
+    """The regions of each announcement."""
+    listed, symbols = regions(regions_map), regions_map.symbols
+    return [listed[start : start + symbols] for start in range(0, len(listed), symbols)]
 
 
 def region_operator(region: Region, efficiency: float, noise: float, rows: int, columns: int) -> Array:

@@ -48,16 +48,21 @@ def _real_basis(vectors: Array, mirror: Sequence[int]) -> Array:
     return fixed @ (mixing[:, count:] / np.sqrt(values[count:]))
 
 
-def find_symmetry(points: Array, data: Array, regions: Sequence[Region], direct: bool) -> Symmetry | None:
-    """The largest rotation group, with the reflection in the real axis if the link has that too."""
-    count = len(points)
-    order, rotation, turned = 1, list(range(count)), list(range(len(regions)))
-    for trial in range(2, len(regions) + 1):
+def find_symmetry(points: Array, data: Array, announced: Sequence[Sequence[Region]], direct: bool) -> Symmetry | None:
+    """The largest rotation group, with the reflection in the real axis if the link has that too.
+
+    Each must map every announcement's regions onto themselves.
+    """
+    count, symbols = len(points), len(announced[0])
+    order, rotation, turned = 1, list(range(count)), [list(range(symbols))] * len(announced)
+    for trial in range(2, symbols + 1):
         turn = np.exp(2j * np.pi / trial).__mul__
-        images = _signal_images(turn, points, data), _region_images(turn, regions)
-        if images[0] is not None and images[1] is not None:
-            order, rotation, turned = trial, images[0], images[1]
-    mirror = _signal_images(np.conj, points, data) if _region_images(np.conj, regions) else None
+        if signals := _signal_images(turn, points, data):
+            images = [found for regions in announced if (found := _region_images(turn, regions))]
+            if len(images) == len(announced):
+                order, rotation, turned = trial, signals, images
+    mirrored = all(_region_images(np.conj, regions) for regions in announced)
+    mirror = _signal_images(np.conj, points, data) if mirrored else None
     if order == 1 and mirror is None:
         return None
 
@@ -79,6 +84,6 @@ def find_symmetry(points: Array, data: Array, regions: Sequence[Region], direct:
         basis=np.hstack(columns),
         charges=np.array(charges),
         real=mirror is not None,
-        effects=[[(orbit[0], len(orbit)) for orbit in _orbits(rotation if direct else turned)]],
+        effects=[[(orbit[0], len(orbit)) for orbit in _orbits(rotation if direct else row)] for row in turned],
         observables=[[2 * i + power for i in members] for members in classes for power in (0, 1)],
     )

@@ -1,53 +1,95 @@
-"""Bob's disjoint key regions A_z, and their moments ∫_A ζ^k ζ̄^l e^(−|ζ|²) d²ζ/π.
+"""Bob's disjoint regions A_r, and their moments ∫_A ζ^k ζ̄^l e^(−|ζ|²) d²ζ/π.
 
-`moments(z, variance, rows, columns)` encloses them for the region divided by √variance.
+Region r = a·symbols + z has the public announcement a and the key symbol z. `moments(r, variance, rows, columns)`
+encloses its moments for the region divided by √variance.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 from math import comb, factorial
 
 from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq
 
 from proofs import limits
 from proofs.errors import InputError
-from proofs.reading.fields import NONNEGATIVE, Range, Table, number, sequence
+from proofs.reading.fields import NONNEGATIVE, Range, Table, number, numbers, sequence
 
-KEYS = ("sectors", "postselect_amplitude", "postselect_phase", "rotation_degrees", "x_bands", "p_bands")
+KEYS = (
+    "sectors",
+    "postselect_amplitude",
+    "postselect_phase",
+    "rotation_degrees",
+    "postselect_radius",
+    "announce_rings",
+    "announce_slices",
+    "x_bands",
+    "p_bands",
+)
 
 Band = tuple[fmpq | None, fmpq | None]  # None is an infinite end
 EDGE = Range(-3 * limits.AMPLITUDE, 3 * limits.AMPLITUDE)
+RADIUS = Range(0, 3 * limits.AMPLITUDE, open_low=True)
 
 
 @dataclass(frozen=True)
 class Sectors:
-    """|ζ| ≥ radius, and arg ζ within π/symbols − guard of 2πz/symbols + rotation."""
+    """radius ≤ |ζ| < outer, and arg ζ within π/symbols − guard of 2πz/symbols + rotation.
+
+    `edges` cut that range of |ζ| into rings, and each sector is cut into equal `slices`, counted anticlockwise.
+    Bob announces a = ring·slices + slice.
+    """
 
     symbols: int
     radius: fmpq
     guard: fmpq
     rotation_degrees: fmpq
+    edges: tuple[fmpq, ...] = ()
+    slices: int = 1
+    outer: fmpq | None = None
+
+    @property
+    def announcements(self) -> int:
+        return (len(self.edges) + 1) * self.slices
+
+    @property
+    def regions(self) -> int:
+        return self.announcements * self.symbols
 
     def keeps_everything(self) -> bool:
-        return bool(self.radius == 0 and self.guard == 0)
+        return bool(self.radius == 0 and self.guard == 0 and self.outer is None)
 
-    def moments(self, z: int, variance: fmpq, rows: int, columns: int) -> list[list[acb]]:
-        """Γ((k+l)/2 + 1, Δ_a²) · ∫ e^(i(k−l)θ) dθ/2π, by Γ(a+1, x) = aΓ(a, x) + x^a e^(−x)."""
-        edge = arb(self.radius) / arb(variance).sqrt()
-        term = (-edge * edge).exp()
-        gammas = [arb.const_sqrt_pi() * edge.erfc(), term]  # gammas[s] = Γ((s+1)/2, edge²)
-        for s in range(rows + columns):
-            term *= edge
-            gammas.append(gammas[s] * fmpq(s + 1, 2) + term)
+    def moments(self, r: int, variance: fmpq, rows: int, columns: int) -> list[list[acb]]:
+        """[Γ((k+l)/2 + 1, |ζ|²)] between the ring's edges, times ∫ e^(i(k−l)θ) dθ/2π."""
+        announcement, z = divmod(r, self.symbols)
+        ring, piece = divmod(announcement, self.slices)
+        inner, outer = (self.radius, *self.edges)[ring], (*self.edges, self.outer)[ring]
+        gammas = _upper_gammas(inner, variance, rows + columns)
+        if outer is not None:
+            gammas = [a - b for a, b in zip(gammas, _upper_gammas(outer, variance, rows + columns), strict=True)]
         centre = fmpq(2 * z, self.symbols) + self.rotation_degrees / 180
-        half_width = arb.pi() / self.symbols - self.guard
+        half_width = (arb.pi() / self.symbols - self.guard) / self.slices
+        offset = half_width * (2 * piece + 1 - self.slices)
         angular = {
-            j: acb(centre * j).exp_pi_i() * ((half_width * j).sin() / j if j else half_width) / arb.pi()
+            j: acb(centre * j).exp_pi_i()
+            * acb(0, offset * j).exp()
+            * ((half_width * j).sin() / j if j else half_width)
+            / arb.pi()
             for j in range(1 - columns, rows)
         }
         return [[angular[k - n] * gammas[k + n + 1] for n in range(columns)] for k in range(rows)]
+
+
+def _upper_gammas(radius: fmpq, variance: fmpq, count: int) -> list[arb]:
+    """Γ((s+1)/2, radius²/variance) for s ≤ count + 1, by Γ(a+1, x) = aΓ(a, x) + x^a e^(−x)."""
+    edge = arb(radius) / arb(variance).sqrt()
+    term = (-edge * edge).exp()
+    gammas = [arb.const_sqrt_pi() * edge.erfc(), term]
+    for s in range(count):
+        term *= edge
+        gammas.append(gammas[s] * fmpq(s + 1, 2) + term)
+    return gammas
 
 
 @dataclass(frozen=True)
@@ -60,6 +102,14 @@ class Grid:
     @property
     def symbols(self) -> int:
         return len(self.x_bands) * len(self.p_bands)
+
+    @property
+    def announcements(self) -> int:
+        return 1
+
+    @property
+    def regions(self) -> int:
+        return self.symbols
 
     def keeps_everything(self) -> bool:
         """Disjoint bands cover the line if each lower end is another's upper end, and one is infinite."""
@@ -117,7 +167,30 @@ def read_key_map(table: Table, default_sectors: int) -> KeyMap:
         raise InputError(
             f"key_map.postselect_phase = {table.raw['postselect_phase']} is outside the allowed range [0, π/{symbols})"
         )
-    return Sectors(symbols, radius, guard, table.number("rotation_degrees", Range(-360, 360), "0"))
+    rotation = table.number("rotation_degrees", Range(-360, 360), "0")
+    outer = table.number("postselect_radius", RADIUS) if "postselect_radius" in table else None
+    if outer is not None and outer <= radius:
+        raise InputError("key_map.postselect_radius must exceed key_map.postselect_amplitude, or nothing is kept")
+    slices = table.integer("announce_slices", 1, limits.ANNOUNCEMENTS) if "announce_slices" in table else 1
+    edges = tuple(edge for edge in _read_rings(table) if radius < edge and (outer is None or edge < outer))
+    sectors = Sectors(symbols, radius, guard, rotation, edges, slices, outer)
+    if sectors.announcements > limits.ANNOUNCEMENTS:
+        raise InputError(
+            f"key_map's rings and slices make {sectors.announcements} announcements, over the limit of"
+            f" {limits.ANNOUNCEMENTS}"
+        )
+    return sectors
+
+
+def _read_rings(table: Table) -> list[fmpq]:
+    if "announce_rings" not in table:
+        return []
+    name = table.name("announce_rings")
+    given = sequence(table.value("announce_rings"), name, 0, limits.ANNOUNCEMENTS)
+    edges = numbers(given, name, len(given), RADIUS)
+    if any(inner >= outer for inner, outer in pairwise(edges)):
+        raise InputError(f"{name} must list the rings' edges in rising order, each once")
+    return edges
 
 
 def _read_bands(table: Table, key: str) -> list[Band]:

@@ -40,29 +40,36 @@ class Model:
         self.moments = link.statistics.moments(link.source.states, link.detector)
 
     def _leak(self) -> arb:
-        """p_pass (H(key) − β_EC I(X:Z)) on the kept rounds, written without dividing by p_pass."""
-        link = self.link
+        """Σ p_a (H(key|a) − β_EC I(X:Z|a)) on the kept rounds, written without dividing by p_a."""
+        link, symbols = self.link, self.link.key_map.symbols
         outcomes = link.statistics.outcomes(self.displacements, link.key_map, link.detector)
-        joint = [[p * x for x in row] for p, row in zip(self.probabilities, outcomes, strict=True)]
 
         def entropy(weights: Sequence[arb]) -> arb:
             return total([entropy_term(x) for x in weights]) - entropy_term(total(weights))
 
-        alice = entropy([total(row) for row in joint])
-        bob = entropy([total(column) for column in zip(*joint, strict=True)])
-        information = alice + bob - entropy([x for row in joint for x in row])
-        return (alice if link.direct else bob) - information * link.efficiency
+        leak = arb(0)
+        for start in range(0, link.key_map.regions, symbols):
+            signals = zip(self.probabilities, outcomes, strict=True)
+            joint = [[p * x for x in row[start : start + symbols]] for p, row in signals]
+            alice = entropy([total(row) for row in joint])
+            bob = entropy([total(column) for column in zip(*joint, strict=True)])
+            information = alice + bob - entropy([x for row in joint for x in row])
+            leak += (alice if link.direct else bob) - information * link.efficiency
+        return leak
 
     def marginal(self) -> Marginal:
         state = alice_state(self.amplitudes, self.probabilities)
         return Marginal(state, lambda multiplier: [operators.lift(self.overlaps, multiplier)])
 
-    def announcement(self) -> Announcement:
-        """1 ⊗ R_z under reverse reconciliation, and |z⟩⟨z| ⊗ ΣR under direct."""
+    def announcements(self) -> list[Announcement]:
+        return [self.announcement(a) for a in range(self.link.key_map.announcements)]
+
+    def announcement(self, a: int = 0) -> Announcement:
+        """1 ⊗ R_az under reverse reconciliation, and |z⟩⟨z| ⊗ Σ_z R_az under direct."""
         link, bases = self.link, self.bases
         states, size = link.source.states, link.cutoff + 1
         zero = acb_mat(size, size)
-        regions = range(0 if link.commuting else link.key_map.symbols)
+        regions = range(0) if link.commuting else range(a * link.key_map.symbols, (a + 1) * link.key_map.symbols)
         blocks = [bases.regions(link.key_map, z, link.detector) for z in regions]
         wide = (
             acb_mat(operators.fock_operator(link.key_map, z, link.detector, bases.rows, bases.levels)) for z in regions
@@ -93,7 +100,7 @@ class Model:
         return [Interval(p * moment.low, p * moment.high) for p, pair in signals for moment in pair]
 
     def ladder_problem(self) -> LadderProblem:
-        return LadderProblem(self.link.cutoff, [self.announcement()], self.intervals(), self.marginal())
+        return LadderProblem(self.link.cutoff, self.announcements(), self.intervals(), self.marginal())
 
     def finite_problem(self, weight: arb) -> FiniteProblem:
         """n and n² are unbounded, so projecting leaves them only their upper bounds."""
@@ -105,7 +112,7 @@ class Model:
 
         return FiniteProblem(
             dimensions=[self.link.source.states * len(levels)],
-            announcements=[self.announcement()],
+            announcements=self.announcements(),
             intervals=[Interval(None, interval.high) for interval in self.intervals()],
             observe=observe,
             marginal=self.marginal(),
@@ -126,7 +133,9 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
         channel = [named.number(key) for key in CHANNEL_KEYS]
     witness.finish(complete=True)
     states = link.source.states
-    common.refuse_misfit(dual, [(states * (link.cutoff + 1), link.symbols)], 2 * states, states)
+    common.refuse_misfit(
+        dual, [(states * (link.cutoff + 1), link.symbols)] * link.key_map.announcements, 2 * states, states
+    )
 
     model = Model(link)
     consistent = not isinstance(link.statistics, Measured)

@@ -37,7 +37,7 @@ class Link:
     @property
     def commuting(self) -> bool:
         """Whether every effect is |z⟩⟨z| ⊗ 1, which commutes with Π."""
-        return self.direct and self.key_map.keeps_everything()
+        return self.direct and self.key_map.keeps_everything() and self.key_map.announcements == 1
 
 
 def read_link(table: Table) -> Link:
@@ -55,7 +55,7 @@ def read_link(table: Table) -> Link:
     proof = table.table("proof", ("reduction", "cutoff"))
     link = Link(
         source=signals,
-        statistics=read_statistics(table, signals.states, regions.symbols, detector, not stated),
+        statistics=read_statistics(table, signals.states, regions.regions, detector, not stated),
         detector=detector,
         key_map=regions,
         direct=correction.choice("direction", ("reverse", "direct"), "reverse") == "direct",
@@ -84,8 +84,8 @@ def _require_within_limits(link: Link) -> None:
     per_entry += reach(displacements) * (80 + 3 * link.source.states)  # far from the origin, few entries are small
     loss = link.detector.efficiency / (1 + link.detector.noise)
     lopsided = 0 < loss * (1 - loss) < fmpq(1, 10**9)  # series that fall this steeply are multiplied term by term
-    enclosing = link.key_map.symbols * levels**2 * per_entry * (8 if lopsided else 1) // 4
+    enclosing = link.key_map.regions * levels**2 * per_entry * (8 if lopsided else 1) // 4
     limits.require_work(
-        limits.proof_work(size, link.symbols) + enclosing,
-        "lower proof.cutoff, the amplitude, or the number of states or key symbols",
+        link.key_map.announcements * limits.proof_work(size, link.symbols) + enclosing,
+        "lower proof.cutoff, the amplitude, or the number of states, key symbols or announcements",
     )

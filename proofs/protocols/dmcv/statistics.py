@@ -47,7 +47,7 @@ class Simulated:
         rounded = Detector(detector.efficiency, noise.mid().fmpq())
         error = noise - noise.mid()
         coherent = DisplacedBases(displacements, 0)
-        columns = [coherent.regions(key_map, z, rounded) for z in range(key_map.symbols)]
+        columns = [coherent.regions(key_map, z, rounded) for z in range(key_map.regions)]
         return [[block[0, 0].real + error for block in row] for row in zip(*columns, strict=True)]
 
 
