@@ -544,7 +544,7 @@ def parse(data: bytes) -> Node:
     except ValueError as error:
         raise Unusable(f"the file is not JSON: {error}") from None
     root = Node(value, "the file")
-    root["signed"]["format"].word("qkd-certificate/1")
+    root["signed"]["format"].word("qkd-certificate/1", "qkd-certificate/2")
     for signature in root.table("signed signatures")["signatures"].items(0, 64):
         for line in signature.table("sshsig")["sshsig"].items(0, 100):
             line.text()

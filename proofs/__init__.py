@@ -2,6 +2,7 @@
 
 from proofs.errors import InputError, NotProved, SignatureError, VerificationError
 from proofs.files import verify
+from proofs.protocols.sensitivity import Sensitivity
 from proofs.verdict import Verdict
 
-__all__ = ["InputError", "NotProved", "SignatureError", "Verdict", "VerificationError", "verify"]
+__all__ = ["InputError", "NotProved", "Sensitivity", "SignatureError", "Verdict", "VerificationError", "verify"]

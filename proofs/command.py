@@ -17,6 +17,8 @@ from proofs.signers import AllowedSigner
 from proofs.verdict import Verdict
 from proofs.verifier import verify_bytes
 
+STRICT = "Exit with status 4 if a verdict is conditional. Auditors should use this."
+
 
 @dataclass(frozen=True)
 class Result:
@@ -29,6 +31,11 @@ class Result:
     @property
     def exit_code(self) -> int:
         return 0 if self.error is None else self.error.exit_code
+
+    def status(self, strict: bool) -> int:
+        """The exit status. If `strict`, a conditional verdict gets 4."""
+        doubted = self.verdict is not None and self.verdict.status != "proved"
+        return self.exit_code or (4 if strict and doubted else 0)
 
     def as_json(self) -> dict[str, Any]:
         record = {"proved": False} if self.verdict is None else self.verdict.as_json()
@@ -52,8 +59,8 @@ def check_file(path: str, allowed: Sequence[AllowedSigner] | None) -> Result:
 
 
 def exit_status(codes: Iterable[int]) -> int:
-    """The gravest of several statuses: not proved, then unusable, then untrusted. No file is unusable."""
-    return min(codes, key=[1, 2, 3, 0].index, default=2)
+    """The gravest of several statuses: not proved, unusable, untrusted, then conditional. No file is unusable."""
+    return min(codes, key=[1, 2, 3, 4, 0].index, default=2)
 
 
 def tolerate_any_terminal() -> None:
@@ -67,6 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m proofs", description="Verify QKD key-rate certificates.")
     parser.add_argument("certificates", nargs="+", metavar="CERT")
     parser.add_argument("--signers", metavar="FILE", help="require a signature by a key in this allowed_signers file")
+    parser.add_argument("--strict", action="store_true", help=STRICT)
     parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
     options = parser.parse_intermixed_args(arguments)
     tolerate_any_terminal()
@@ -75,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         allowed = read_signers(options.signers)
         for path in options.certificates:
             result = check_file(path, allowed)
-            codes.append(result.exit_code)
+            codes.append(result.status(options.strict))
             if options.json:
                 print(json.dumps(result.as_json()), flush=True)
             elif result.verdict is not None:

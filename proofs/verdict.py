@@ -8,7 +8,8 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from proofs.reading.document import UNIT
+from proofs.protocols.sensitivity import Sensitivity
+from proofs.reading.document import FORMAT, UNIT
 from proofs.reading.fields import printable
 from proofs.signatures import Signer
 
@@ -21,6 +22,8 @@ REDUCTIONS = {
     "flag-state": "flag-state squasher (Zhang, Coles, Winick, Lin and Lütkenhaus; peer-reviewed)",
     "cross-click": "weight reduction with a stronger cross-click constraint (this project's own; not peer-reviewed)",
 }
+NO_STATE = "No state is shown to fit the statistics. If none does, the claim is empty, and any rate could be proved."
+_NUMBERS = ("key_rate", "key_rate_at_most", "entropy", "leak", "least_leak", "weight", "correction", "widening")
 
 
 def decimal(value: fmpq, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -30,12 +33,12 @@ def decimal(value: fmpq, rounding: str, digits: int = DIGITS) -> Decimal:
     return context.quantize(result, context.scaleb(1, result.adjusted() + 1 - digits)) if result else Decimal(0)
 
 
-def round_down(value: arb) -> Decimal:
-    return decimal(fmpq((value.lower().fmpq() * _GRAIN).floor(), _GRAIN), ROUND_FLOOR)
+def round_down(value: arb, digits: int = DIGITS) -> Decimal:
+    return decimal(fmpq((value.lower().fmpq() * _GRAIN).floor(), _GRAIN), ROUND_FLOOR, digits)
 
 
-def round_up(value: arb) -> Decimal:
-    return decimal(fmpq((value.upper().fmpq() * _GRAIN).ceil(), _GRAIN), ROUND_CEILING)
+def round_up(value: arb, digits: int = DIGITS) -> Decimal:
+    return decimal(fmpq((value.upper().fmpq() * _GRAIN).ceil(), _GRAIN), ROUND_CEILING, digits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +46,9 @@ class Verdict:
     """A proved claim. Rates and entropies are in bits per pulse, each rounded in its safe direction.
 
     `entropy` bounds H(Z|E) from below after all corrections; `leak`, `weight` (W) and `correction` (Δ) are
-    upper bounds. If `consistent` is False, the claim is conditional on some state fitting the statistics.
+    upper bounds. `consistent` says that a state fits the statistics, once these are widened by at most `widening`.
+    `conditions` lists every reason for doubt, and `status` is "proved" only if there is none. `warnings` are advice.
+    An exhibited attack leaves at most `key_rate_at_most`. `least_leak` is a Shannon limit that the leak falls short of.
     `digest` is the SHA-256 of the signed bytes, and `checks` maps each check's name to what it proved.
     """
 
@@ -61,6 +66,17 @@ class Verdict:
     statement: dict[str, Any] = field(repr=False)
     digest: str
     proved: bool = True
+    conditions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    sensitivities: tuple[Sensitivity, ...] = ()
+    key_rate_at_most: Decimal | None = None
+    least_leak: Decimal | None = None
+    widening: Decimal | None = None
+    format: str = FORMAT
+
+    @property
+    def status(self) -> str:
+        return "proved" if self.consistent and not self.conditions else "conditional"
 
     @property
     def title(self) -> str:
@@ -72,9 +88,12 @@ class Verdict:
         return REDUCTIONS[self.reduction]
 
     def as_json(self) -> dict[str, Any]:
-        numbers = {name: getattr(self, name) for name in ("key_rate", "entropy", "leak", "weight", "correction")}
+        numbers = {name: getattr(self, name) for name in _NUMBERS}
         return {
             "proved": self.proved,
+            "status": self.status,
+            "conditions": list(self.conditions),
+            "warnings": list(self.warnings),
             **{name: f"{value:f}" for name, value in numbers.items() if value is not None},
             "unit": UNIT,
             "reduction": self.reduction,
@@ -83,26 +102,35 @@ class Verdict:
             "signature": self.signature,
             "signers": [{"fingerprint": s.fingerprint, "principals": list(s.principals)} for s in self.signers],
             "assumptions": list(self.assumptions),
+            "sensitivities": [
+                {"input": s.input, "step": f"{s.step:g}", "estimated_cost": f"{s.cost:g}"} for s in self.sensitivities
+            ],
             "digest": self.digest,
         }
 
     def headline(self) -> str:
-        line = f"PROVED: key rate ≥ {self.key_rate:f} {UNIT}"
-        line += "" if self.consistent else ", conditional on some state fitting the statistics"
+        line = f"{self.status.upper()}: key rate ≥ {self.key_rate:f} {UNIT}"
         return line if self.key_rate > 0 else f"{line}; this certifies no key"
 
     def details(self) -> list[tuple[str, str]]:
         """Labelled lines for a terminal, with the certificate's own text made harmless."""
-        rows = [("title", self.title)] if self.title else []
+        rows = [("condition", text) for text in self.conditions] + [("warning", text) for text in self.warnings]
+        rows += [("title", self.title)] if self.title else []
         rows.append(("entropy H(Z|E)", f"≥ {self.entropy:f} {UNIT}, after all corrections"))
         if self.weight is not None and self.correction is not None:
             rows.append(("correction Δ", f"≤ {self.correction:f} {UNIT}, already subtracted"))
             rows.append(("weight W", f"≤ {self.weight:g} (a probability)"))
         rows.append(("leak", f"≤ {self.leak:f} {UNIT}" + ("" if self.leak else "; error correction is not paid for")))
         rows.append(("key rate", f"≥ {self.key_rate:f} {UNIT}"))
+        if self.key_rate_at_most is not None:
+            gap = Context(prec=2, rounding=ROUND_CEILING).subtract(self.key_rate_at_most, self.key_rate)
+            rows.append(("explicit attack", f"leaves ≤ {self.key_rate_at_most:f} {UNIT}, so the gap is ≤ {gap:.1e}"))
         rows.append(("rests on", self.basis))
-        fit = "proved: a state fits the constraints" if self.consistent else "not proved: the claim is conditional"
+        widened = f", widened by at most {self.widening:.1e}" if self.widening else ""
+        fit = f"a state fits the constraints{widened}" if self.consistent else "not proved"
         rows.append(("consistency", fit))
+        if leans := [f"{s.input} (±{s.step:g} may cost {s.cost:.1e})" for s in self.sensitivities[:3]]:
+            rows.append(("leans on", ", ".join(leans)))
         rows += [("assumes" if k == 0 else "", text) for k, text in enumerate(self.assumptions)]
         rows.append(("signature", f"{self.signature} (a signature shows origin, not truth)"))
         for signer in self.signers:

@@ -11,22 +11,23 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import ROUND_FLOOR
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 from flint import arb, ctx, fmpq
 
 from proofs.core.checks import Checks
-from proofs.errors import SignatureError
-from proofs.protocols import read_statement
+from proofs.errors import InputError, SignatureError
+from proofs.protocols import read_statement, sensitivity
 from proofs.protocols.common import Outcome
 from proofs.reading import document
 from proofs.reading.fields import Table
 from proofs.signatures import check_signatures
 from proofs.signers import AllowedSigner
-from proofs.verdict import DIGITS, Verdict, decimal, round_down, round_up
+from proofs.verdict import DIGITS, NO_STATE, Verdict, decimal, round_down, round_up
 
 PRECISION = 128
+LEAK_ROUNDING = fmpq(1, 10**9)  # a leak this near below the Shannon limit counts as rounded, if the claim pays for it
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -56,28 +57,71 @@ def prove(statement: Any, witness: Any) -> Proof:
         return Proof(filled, outcome, outcome.bound.entropy - outcome.leak, checks)
 
 
-def read_claim(raw: Any) -> fmpq:
-    table = Table(raw, "claim", ("key_rate", "unit"))
+def read_claim(raw: Any) -> tuple[fmpq, fmpq | None]:
+    """The lower bound on the rate and, if there is one, the upper."""
+    table = Table(raw, "claim", ("key_rate", "key_rate_at_most", "unit"))
     table.choice("unit", (document.UNIT,))
-    return table.number("key_rate")
+    return table.number("key_rate"), table.number("key_rate_at_most") if "key_rate_at_most" in table else None
+
+
+def _unmet_limit(outcome: Outcome, claim: fmpq) -> arb | None:
+    """The Shannon limit, unless both the leak and the claim are proved to respect it."""
+    limit = outcome.least_leak
+    if limit is None or (limit <= outcome.leak + LEAK_ROUNDING and claim + limit <= outcome.bound.entropy):
+        return None
+    return limit
+
+
+def _conditions(outcome: Outcome, limit: arb | None) -> tuple[str, ...]:
+    found = [*([] if outcome.consistent else [NO_STATE]), *outcome.conditions]
+    if limit is not None:
+        found.append(
+            f"The leak, {round_down(outcome.leak, 6):f}, is below the Shannon limit of {round_up(limit, 6):f}"
+            f" {document.UNIT} for these statistics, so no error correction reaches it. At the limit the rate would be"
+            f" {round_down(outcome.bound.entropy - limit, 4):f}."
+        )
+    return tuple(found)
+
+
+def _sensitivities(proof: Proof) -> list[sensitivity.Sensitivity]:
+    found = []
+    for lean in proof.outcome.leans:
+        step, typed = sensitivity.step_of(lean, proof.statement)
+        if (cost := lean.cost(step)) > 0:
+            size = decimal(step, ROUND_CEILING, 2).normalize()
+            found.append(sensitivity.Sensitivity(sensitivity.name_of(lean.path), size, round_up(cost, 2), typed))
+    return sorted(found, key=lambda item: -item.cost)
 
 
 def conclude(certificate: dict[str, Any], proof: Proof, allowed: Sequence[AllowedSigner] | None) -> Verdict:
     """Compare the claim with the proof of this certificate's own witness, then check its signatures."""
     signed, outcome, bound = certificate["signed"], proof.outcome, proof.outcome.bound
-    claim = read_claim(signed["claim"])
+    claim, upper = read_claim(signed["claim"])
+    if (upper is None) != (outcome.attack is None):
+        raise InputError("claim.key_rate_at_most and witness.attacks go together; give both or neither")
     with working_precision():
         proof.checks.at_most("claim", claim, proof.rate, "the claimed rate is at most the entropy minus the leak")
+        if outcome.attack is not None and upper is not None:
+            requirement = "the attack's entropy minus the leak is at most the claimed upper bound"
+            proof.checks.at_most("upper claim", outcome.attack - outcome.leak, upper, requirement)
+        limit, leaning, rate = _unmet_limit(outcome, claim), _sensitivities(proof), decimal(claim, ROUND_FLOOR, DIGITS)
         message = document.canonical(signed)
         origin = check_signatures(message, document.signature_lines(certificate), allowed)
         verdict = Verdict(
-            key_rate=decimal(claim, ROUND_FLOOR, DIGITS),
+            key_rate=rate,
+            key_rate_at_most=None if upper is None else decimal(upper, ROUND_CEILING, DIGITS),
             entropy=round_down(bound.entropy),
             leak=round_up(outcome.leak),
             weight=None if bound.weight is None else round_up(bound.weight),
             correction=None if bound.correction is None else round_up(bound.correction),
             reduction=outcome.reduction,
             consistent=outcome.consistent,
+            conditions=_conditions(outcome, limit),
+            warnings=(*outcome.warnings, *sensitivity.digit_warnings(leaning, round_down(proof.rate))),
+            sensitivities=tuple(leaning[: sensitivity.MOST_LISTED]),
+            least_leak=None if limit is None else round_up(limit),
+            widening=None if outcome.widening is None else round_up(outcome.widening, 2),
+            format=signed.get("format", document.FORMAT),
             signature=origin.status,
             signers=origin.signers,
             assumptions=tuple(outcome.assumptions),

@@ -43,7 +43,8 @@ def _options(
 ) -> None:
     """Prove lower bounds on quantum key distribution key rates, and check such proofs.
 
-    Exit status: 0 proved, 1 not proved, 2 unusable input, 3 proved but not validly signed by a listed key.
+    Exit status: 0 proved, 1 not proved, 2 unusable input, 3 proved but not validly signed by a listed key,
+    4 conditional (with --strict).
     """
 
 

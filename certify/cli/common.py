@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from proofs.command import Result
+from proofs.command import STRICT, Result
 from proofs.errors import InputError, VerificationError
 from proofs.reading.fields import printable
 
@@ -31,6 +31,7 @@ KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Sign with 
 UnsignedOption = Annotated[bool, typer.Option("--unsigned", help="Do not sign.")]
 SolverOption = Annotated[str, typer.Option(metavar="NAME", help="barrier, or frank-wolfe (the paper's method).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object for each certificate.")]
+StrictOption = Annotated[bool, typer.Option("--strict", help=STRICT)]
 SignersOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Require a signature by a key in this allowed_signers file.")
 ]
@@ -104,7 +105,7 @@ def show(result: Result, as_json: bool) -> None:
         from rich.text import Text
 
         console = Console(highlight=False, soft_wrap=True)
-        good = result.verdict.key_rate > 0 and result.verdict.consistent and result.error is None
+        good = result.verdict.key_rate > 0 and result.verdict.status == "proved" and result.error is None
         headline = result.verdict.headline(), "bold green" if good else "bold yellow"
         console.print(Text.assemble(printable(result.file), ": ", headline))
         for label, text in result.verdict.details():

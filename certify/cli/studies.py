@@ -102,7 +102,13 @@ def sweep(
             print(json.dumps(Result(str(point.path), point.verdict, point.error).as_json() | {"point": point.values}))
     else:
         keyless = sum(point.verdict is not None and point.verdict.key_rate <= 0 for point in points)
-        counts = {"kept from an earlier run": sum(p.reused for p in points), "with no key": keyless, "failed": failed}
+        doubted = sum(point.verdict is not None and point.verdict.status != "proved" for point in points)
+        counts = {
+            "kept from an earlier run": sum(point.reused for point in points),
+            "CONDITIONAL (the table says why)": doubted,
+            "with no key": keyless,
+            "failed": failed,
+        }
         more = "".join(f", {count} {words}" for words, count in counts.items() if count)
         print(printable(f"{output / TABLE}: {len(points) - failed} of {len(points)} points certified{more}"))
     if gaps := [point.solver_gap for point in points if point.solver_gap and point.solver_gap > common.NOTABLE_GAP]:

@@ -17,12 +17,13 @@ from proofs.files import read_signers
 from proofs.reading.fields import printable
 from proofs.signers import AllowedSigner
 
-_SHARED_DETAILS = ("rests on", "assumes", "", "signer")
+_SHARED_DETAILS = ("condition", "warning", "rests on", "assumes", "", "signer")
 
 
 def verify(
     certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="Certificates, or folders of them.")],
     signers: common.SignersOption = None,
+    strict: common.StrictOption = False,
     jobs: JobsOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -30,15 +31,17 @@ def verify(
     allowed, codes = read_signers(signers), []
     for path in certificates:
         if path.is_dir():
-            codes.append(_verify_folders(path, allowed, jobs, as_json))
+            codes.append(_verify_folders(path, allowed, jobs, as_json, strict))
         else:
             result = check_file(str(path), allowed)
             common.show(result, as_json)
-            codes.append(result.exit_code)
+            codes.append(result.status(strict))
     raise typer.Exit(exit_status(codes))
 
 
-def _verify_folders(top: Path, allowed: Sequence[AllowedSigner] | None, jobs: int | None, as_json: bool) -> int:
+def _verify_folders(
+    top: Path, allowed: Sequence[AllowedSigner] | None, jobs: int | None, as_json: bool, strict: bool
+) -> int:
     from certify.studies import folders, pools
 
     try:
@@ -53,7 +56,7 @@ def _verify_folders(top: Path, allowed: Sequence[AllowedSigner] | None, jobs: in
             for result in folders.check_folder(folder, allowed, pool):
                 results.append(result)
                 _show_briefly(result, as_json)
-            codes += [result.exit_code for result in results]
+            codes += [result.status(strict) for result in results]
             if not as_json:
                 _summarise(folder.path, results, folder.is_sweep)
     return exit_status(codes)
@@ -73,7 +76,9 @@ def _summarise(folder: Path, results: Sequence[Result], is_sweep: bool) -> None:
     verdicts = [result.verdict for result in results if result.verdict is not None]
     faults = sum(result.error is not None for result in results)
     ending = f"; FAILED, faults: {faults}" if faults else "; the table agrees with them" * is_sweep
-    print(printable(f"{folder}: certificates proved: {len(verdicts)}{ending}"))
+    doubted = sum(verdict.status != "proved" for verdict in verdicts)
+    counts = f"{len(verdicts) - doubted}{f', conditional: {doubted}' * bool(doubted)}"
+    print(printable(f"{folder}: certificates proved: {counts}{ending}"))
     details = Counter(
         (label or "assumes", text)
         for verdict in verdicts

@@ -8,7 +8,7 @@ from importlib import metadata
 from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section
 from certify.reports.evidence import Evidence
 from certify.reports.parameters import PROTOCOLS, parameter_blocks
-from proofs.reading.document import FORMAT, UNIT
+from proofs.reading.document import UNIT
 from proofs.verdict import Verdict
 
 HEADING = "Key-rate certificate report"
@@ -43,11 +43,7 @@ def cautions(verdict: Verdict) -> list[str]:
     found = []
     if verdict.key_rate <= 0:
         found.append("The bound is not positive, so it certifies no key.")
-    if not verdict.consistent:
-        found.append(
-            "The claim is conditional on some quantum state fitting the stated statistics. That is not proved, and"
-            " if no state fits them, the bound says nothing."
-        )
+    found += [*verdict.conditions, *verdict.warnings]
     if verdict.leak == 0:
         found.append(
             "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
@@ -68,6 +64,7 @@ def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
         Section("Claim", _claim(verdict)),
         Section("Assumptions", [Bullets(verdict.assumptions)]),
         Section("From entropy to rate", _budget(verdict)),
+        *([Section("What the rate leans on", _leaning(verdict))] if verdict.sensitivities else []),
         *([Section("Phase space", pictures)] if pictures else []),
         Section("Parameters", parameter_blocks(verdict.statement)),
         Section("Checks passed", checks),
@@ -78,12 +75,11 @@ def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
 
 
 def _claim(verdict: Verdict) -> list[Block]:
-    status = "Proved" if verdict.consistent else "Proved, conditionally"
     source = "simulated" if "channel" in verdict.statement else "stated"
     fit = " A quantum state that fits them is proved to exist." if verdict.consistent else ""
     own = [_OWN_RESULTS[verdict.reduction]] if verdict.reduction in _OWN_RESULTS else []
     return [
-        Paragraph(f"{status}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
+        Paragraph(f"{verdict.status.upper()}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
         *(Paragraph(text, "caution") for text in cautions(verdict) + own),
         Paragraph(
             f"This is a lower bound on the asymptotic secret key rate of {PROTOCOLS[verdict.statement['protocol']]},"
@@ -98,6 +94,10 @@ def _budget(verdict: Verdict) -> list[Block]:
         ("Leak of error correction", f"≤ {figure(verdict.leak)}", UNIT),
         ("Key rate: the entropy minus the leak", f"≥ {figure(verdict.key_rate)}", UNIT),
     ]
+    if verdict.key_rate_at_most is not None:
+        rows.append(("Key rate that an explicit attack leaves", f"≤ {figure(verdict.key_rate_at_most)}", UNIT))
+    if verdict.widening:
+        rows.append(("Widening of the constraints, already paid for", f"≤ {verdict.widening:.1e}", "relative"))
     if verdict.weight is not None and verdict.correction is not None:
         rows[:0] = [
             ("Weight W outside the finite subspace", f"≤ {figure(verdict.weight)}", "probability"),
@@ -108,6 +108,17 @@ def _budget(verdict: Verdict) -> list[Block]:
         Paragraph(
             "Lower bounds are rounded down and upper bounds up. The key rate is the certificate's claim, which is"
             " proved to be at most the entropy minus the leak."
+        ),
+    ]
+
+
+def _leaning(verdict: Verdict) -> list[Block]:
+    rows = [(item.input, f"{item.step:g}", f"{item.cost:.1e}") for item in verdict.sensitivities]
+    return [
+        Rows(("Input", "Moved by", f"Estimated cost ({UNIT})"), rows, exact=(0, 1, 2)),
+        Paragraph(
+            "These are estimates from the witness's multipliers, not bounds. An interval is moved by its half-width, a"
+            " point value by one unit in its last digit, and an exact value by 0.001."
         ),
     ]
 
@@ -124,7 +135,12 @@ def _signatures(evidence: Evidence) -> list[Block]:
 
 
 def _identity(evidence: Evidence) -> list[Block]:
-    rows = [("File", evidence.file), *evidence.hashes(), ("Format", FORMAT), ("Verified by", verifier_name())]
+    rows = [
+        ("File", evidence.file),
+        *evidence.hashes(),
+        ("Format", evidence.verdict.format),
+        ("Verified by", verifier_name()),
+    ]
     text = (
         "The signed bytes hold the statement, the claim and the witness. Their hash stays the same when a signature is"
         " added or the file is indented anew; the file's does not."
@@ -135,11 +151,13 @@ def _identity(evidence: Evidence) -> list[Block]:
 
 
 def _commands(evidence: Evidence) -> list[Block]:
-    arguments = evidence.verify_arguments()
+    arguments = f"{evidence.verify_arguments()} --strict"
+    status = "0" if evidence.verdict.status == "proved" else "4, because the verdict is conditional"
     blocks: list[Block] = [
         Paragraph(
             "This report is not itself a proof, and is not signed. In a folder that holds the files named here, either"
-            " command proves the claim again and exits with status 0. The second loads no solver code."
+            f" command proves the claim again and exits with status {status}. The second loads no solver code. Keep"
+            " --strict in an audit: without it, a conditional verdict exits with status 0 too."
         ),
         Commands([f"certify verify {arguments}", f"python -m proofs {arguments}"]),
         Paragraph("These print the hashes above:"),

@@ -64,7 +64,8 @@ def _bounds(verdict: Verdict) -> list[tuple[str, str]]:
         (r"Correction $\Delta$, already subtracted", verdict.correction, False),
         ("Entropy $H(Z|E)$", verdict.entropy, True),
         ("Leak", verdict.leak, False),
-        ("Key rate" if verdict.consistent else "Key rate (conditional)", verdict.key_rate, True),
+        ("Key rate" if verdict.status == "proved" else "Key rate (CONDITIONAL)", verdict.key_rate, True),
+        ("Key rate under an explicit attack", verdict.key_rate_at_most, False),
     ]
     sides = {True: (r"\geq", ROUND_FLOOR), False: (r"\leq", ROUND_CEILING)}
     return [

@@ -40,6 +40,9 @@ MEANINGS = {
     "key_map.postselect_amplitude": "Postselection in amplitude",
     "key_map.postselect_phase": "Postselection in phase (radians)",
     "key_map.rotation_degrees": "Rotation of the sectors (degrees)",
+    "key_map.postselect_radius": "Outer radius of kept outcomes",
+    "key_map.announce_rings": "Edges of the announced rings",
+    "key_map.announce_slices": "Announced slices of each sector",
     "key_map.x_bands": "Key bands in Re ζ",
     "key_map.p_bands": "Key bands in Im ζ",
     "reconciliation.direction": "Reconciliation",
@@ -83,7 +86,7 @@ def settings(statement: dict[str, Any]) -> list[tuple[str, str, Any]]:
     for table, keys in statement.items():
         for key, value in keys.items() if isinstance(keys, dict) else ():
             path = f"{table}.{key}"
-            if path != "data.sha256":
+            if path not in ("data.sha256", "data.key_map"):
                 is_matrix = path in ("alice.state", "alice.overlaps")
                 found.append((MEANINGS.get(path, path), path, summary(value) if is_matrix else value))
     return found

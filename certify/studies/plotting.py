@@ -158,11 +158,12 @@ def _comparisons(named: Sequence[tuple[str, dict[float, Verdict]]], x: str, plob
 
 
 def _certified(label: str, points: Mapping[float, Verdict], report: Callable[[str], None]) -> Curve:
-    conditional = frozenset(position for position, verdict in points.items() if not verdict.consistent)
+    conditional = frozenset(position for position, verdict in points.items() if verdict.status != "proved")
     if keyless := [f"{position:g}" for position, verdict in points.items() if verdict.key_rate <= 0]:
         report(f"{label}: no key is certified at {', '.join(keyless)}, which a logarithmic axis cannot show")
     if conditional:
-        report(f"{label}: {len(conditional)} rates are conditional on some state fitting the statistics (hollow)")
+        first = points[min(conditional)].conditions[0]
+        report(f"{label}: {len(conditional)} rates are CONDITIONAL (hollow). At {min(conditional):g}: {first}")
     # A double may round a decimal up, so step down.
     rates = [(position, math.nextafter(float(verdict.key_rate), -math.inf)) for position, verdict in points.items()]
     return Curve(label, rates, conditional=conditional)
@@ -217,9 +218,10 @@ def plot(
     titles = {verdict.title for verdict in verdicts}
     shared = titles.pop() if len(titles) == 1 else ""
     own = sorted({verdict.reduction for verdict in verdicts}.intersection(_OWN_THEOREMS))
-    caption = "Markers are proved lower bounds" + "".join(
-        f"; the {name} reduction is not peer-reviewed" for name in own
-    )
+    caption = "Markers are proved lower bounds"
+    if any(curve.conditional for curve in curves):
+        caption = "Filled markers are proved lower bounds; hollow ones are CONDITIONAL (certify verify says why)"
+    caption += "".join(f"; the {name} reduction is not peer-reviewed" for name in own)
     with figure_file(output, (6.8, 4.6 + 0.18 * sum(1 + min(len(curve.label) // 70, 2) for curve in curves))) as figure:
         axes = figure.subplots()
         axes.set_xscale("log" if log_x else "linear")

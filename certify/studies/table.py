@@ -13,6 +13,7 @@ from certify.studies.plan import Plan, Point
 from certify.studies.ranges import as_number, flatten
 from proofs.errors import InputError, VerificationError
 from proofs.files import read_file
+from proofs.reading.document import FIRST_FORMAT
 from proofs.reading.fields import printable, quote
 from proofs.verdict import Verdict
 
@@ -34,7 +35,11 @@ def make_row(plan: Plan, point: Point, outcome: Verdict | VerificationError | No
     stated, record = flatten(outcome.statement), outcome.as_json()
     row |= {key: stated[key] for key in plan.optimise}
     row |= {name: record.get(name, "") for name in (*NUMBERS, "unit", "digest")}
-    return row | {"status": "proved" if outcome.consistent else "conditional", "certificate": plan.file_name(point)}
+    return row | {
+        "status": outcome.status,
+        "certificate": plan.file_name(point),
+        "reason": " ".join(outcome.conditions),
+    }
 
 
 def _harmless(cell: str) -> str:
@@ -101,8 +106,11 @@ def disagreements(plan: Plan, rows: Sequence[tuple[int, Row]], verdicts: Mapping
             if row["status"].lower() not in WITHOUT_PROOF or any(row[name] for name in NUMBERS):
                 yield f"line {line}: no verified certificate supports the row for {plan.describe(point)}"
             continue
+        if verdicts[point].format == FIRST_FORMAT and not row["reason"]:
+            # A table of that age gives no reasons, and doubts only a missing state.
+            expected |= {"reason": "", "status": "proved" if verdicts[point].consistent else "conditional"}
         for name, cell in expected.items():
-            if _meaning(row[name]) != _meaning(cell):
+            if _meaning(row[name]) != _meaning(_harmless(cell)):
                 yield f"line {line}: {name} is {quote(row[name])}, but {plan.file_name(point)} gives {quote(cell)}"
                 break
     for place, point in enumerate(plan.points):

@@ -13,6 +13,7 @@ from proofs.core.checks import Checks
 from proofs.core.lemmas import alice_multiplier, require_shapes
 from proofs.core.problem import Announcement, Bound
 from proofs.errors import InputError
+from proofs.protocols.sensitivity import Lean
 from proofs.reading.fields import NONNEGATIVE, POSITIVE_UP_TO_ONE, Range, Table
 from proofs.reading.witness import Dual
 
@@ -28,13 +29,24 @@ MEASURED = "The true expectation values lie in the stated intervals."
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a protocol proved. `consistent` is True if a state that fits the statistics is known to exist."""
+    """What a protocol proved. `consistent` is True if a state that fits the statistics is known to exist.
+
+    `conditions` are any other reasons for doubt. `least_leak` is the Shannon limit that a leak which was not derived
+    from it must reach. `attack` bounds the entropy of an exhibited attack from above, and `widening` bounds how far an
+    exhibited state lies from the stated constraints.
+    """
 
     bound: Bound
     leak: arb
     reduction: str
     consistent: bool
     assumptions: list[str]
+    conditions: Sequence[str] = ()
+    least_leak: arb | None = None
+    attack: arb | None = None
+    widening: arb | None = None
+    leans: Sequence[Lean] = ()
+    warnings: Sequence[str] = ()
 
 
 class Physics(Protocol):

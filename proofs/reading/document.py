@@ -10,8 +10,10 @@ from typing import Any, NoReturn
 from proofs import limits
 from proofs.errors import InputError
 from proofs.reading.fields import Table, quote, sequence
+from proofs.reading.first_format import require_first_format
 
-FORMAT = "qkd-certificate/1"
+FORMAT = "qkd-certificate/2"
+FIRST_FORMAT = "qkd-certificate/1"  # the same, without the keys that FORMAT added
 UNIT = "bits per pulse"
 
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
@@ -94,8 +96,10 @@ def parse(data: bytes) -> dict[str, Any]:
     if not isinstance(document, dict) or not isinstance(document.get("signed"), dict):
         raise InputError('not a certificate: the JSON has no "signed" object')
     version = document["signed"].get("format")
-    if version != FORMAT:
-        raise InputError(f"unknown format {quote(version)}; this release reads {FORMAT}")
+    if version not in (FIRST_FORMAT, FORMAT):
+        raise InputError(f"unknown format {quote(version)}; this release reads {FIRST_FORMAT} and {FORMAT}")
+    if version == FIRST_FORMAT:
+        require_first_format(document["signed"])
     signed = Table(document, "", ("signed", "signatures")).table("signed", ("format", "statement", "claim", "witness"))
     for key in ("statement", "claim", "witness"):
         signed.value(key)

@@ -15,7 +15,7 @@ from proofs.core.checks import Checks
 from proofs.core.problem import Bound
 from proofs.protocols import common
 from proofs.protocols.common import Outcome
-from proofs.verdict import round_down, round_up
+from proofs.verdict import NO_STATE, round_down, round_up
 from tests.verifier.support import CASES, LINKS, SUITE, between, q, stored, stored_bytes
 
 
@@ -66,13 +66,14 @@ def test_each_number_of_a_verdict_is_rounded_its_safe_way():
     labels = ("key rate", "entropy H(Z|E)", "leak", "weight W", "correction Δ")
     for label, sign, value in zip(labels, "≥≥≤≤≤", numbers.values(), strict=True):
         assert rows[label].startswith(f"{sign} {value} ")
-    assert (rows["title"], rows["assumes"]) == ("a\\x1b[2J", "A.") and rows["consistency"].startswith("proved")
+    assert (rows["title"], rows["assumes"]) == ("a\\x1b[2J", "A.") and rows["consistency"].startswith("a state fits")
     assert concluded("-1/6", arb(1)).key_rate == Decimal("-0.166666666667")
 
 
 def test_a_verdict_says_when_it_is_conditional_or_gives_no_key():
     verdict = concluded("0", arb(1), consistent=False, bound=Bound(arb(1)), reduction="tail")
-    assert verdict.headline().endswith("conditional on some state fitting the statistics; this certifies no key")
+    assert verdict.headline() == "CONDITIONAL: key rate ≥ 0 bits per pulse; this certifies no key"
+    assert (verdict.status, verdict.conditions) == ("conditional", (NO_STATE,))
     rows = dict(verdict.details())
     assert rows["consistency"].startswith("not proved") and "not peer-reviewed" in rows["rests on"]
     assert rows["signature"].startswith("unsigned")
