@@ -54,17 +54,25 @@ def exact_isometry(checks: Checks, blocks: Sequence[acb_mat]) -> list[acb_mat]:
     return [widen(block - block * half, e * e) for block in blocks]
 
 
-def minorant(checks: Checks, data: Minorant) -> tuple[acb_mat, list[acb_mat]]:
-    """Lemma 1: M and the effects Q_z for which f_Q(ρ) ≥ Tr ρM for every ρ ⪰ 0."""
+def tangent_point(checks: Checks, data: Minorant) -> tuple[list[arb], list[tuple[acb_mat, list[arb]]]]:
+    """t, and each block U_z of an exact isometry with its d_z, once (E1) is proved of them."""
     t, spectra = data.t.vector(), [d.vector() for d in data.d]
     checks.holds("spectra", all(x > 0 for row in (t, *spectra) for x in row), "t > 0 and d_z > 0")
     checks.holds("epsilon", data.epsilon >= 0, "ε ≥ 0")
+    blocks = list(zip(exact_isometry(checks, [v.matrix() for v in data.V]), spectra, strict=True))
+    for block, d in blocks:
+        columns = adjoint(block)
+        checks.positive("E1", diagonal(d) - hermitian_product(columns, scale_rows(t, columns)), "V_z t V_z† ⪯ d_z")
+    return t, blocks
+
+
+def minorant(checks: Checks, data: Minorant) -> tuple[acb_mat, list[acb_mat]]:
+    """Lemma 1: M and the effects Q_z for which f_Q(ρ) ≥ Tr ρM for every ρ ⪰ 0."""
+    t, blocks = tangent_point(checks, data)
     factor = data.B.matrix()
     plane = hermitian_product(factor, scale_rows([log2(x) for x in t], factor))
     effects = []
-    for block, d in zip(exact_isometry(checks, [v.matrix() for v in data.V]), spectra, strict=True):
-        columns = adjoint(block)
-        checks.positive("E1", diagonal(d) - hermitian_product(columns, scale_rows(t, columns)), "V_z t V_z† ⪯ d_z")
+    for block, d in blocks:
         root = block * factor
         effects.append(hermitian_product(root, root))
         plane -= hermitian_product(root, scale_rows([log2(x) for x in d], root))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from flint import acb, acb_mat, arb
 
 from proofs.core.balls import diagonal, log2, scalar
 from proofs.core.checks import Checks
 from proofs.core.lemmas import alice_multiplier, minorant, require_shapes, worst_case
-from proofs.core.problem import Bound, LadderProblem
+from proofs.core.problem import Announcement, Bound, LadderProblem, Marginal
 from proofs.errors import NotProved
-from proofs.reading.witness import Dual
+from proofs.reading.witness import Dual, Minorant
 
 
 def _inverse(matrix: acb_mat) -> acb_mat:
@@ -17,6 +19,37 @@ def _inverse(matrix: acb_mat) -> acb_mat:
         return matrix.inv()
     except ZeroDivisionError:
         raise NotProved("T4", "T and lift(T⁻¹) can be inverted", undecided=True) from None
+
+
+def require_covered(checks: Checks, announcement: Announcement, used: Sequence[acb_mat], data: Minorant) -> None:
+    """(T1), which gives Q_z ⪯ P_z + εΠ + κΠ̄ on the whole space, for a κ that is known to be positive."""
+    room = scalar(data.epsilon, used[0].nrows())
+    for stated, coupling, effect in zip(announcement.effects, announcement.couplings, used, strict=True):
+        shrunk = stated - coupling / acb(data.kappa)
+        checks.positive("T1", shrunk + room - effect, "Q_z ⪯ ΠP_zΠ − C_z C_z†/κ + ε")
+
+
+def require_dominant(
+    checks: Checks, inside: acb_mat, floors: Sequence[arb], multiplier: acb_mat, marginal: Marginal
+) -> None:
+    """(T3) and (T4): the operator that is `inside` on the range of Π, and θ_i = `floors[i]` past it, is ⪰ Y ⊗ 1."""
+    tail = diagonal(floors) - multiplier
+    checks.positive("T3", tail, "T = diag(θ) − Y ≻ 0")
+    (lifted,) = marginal.lift(_inverse(tail))
+    levels = diagonal([floor for floor in floors for _ in range(inside.nrows() // len(floors))])
+    checks.positive("T4", inside - levels + _inverse(lifted), "the dual slack − θ + lift(T⁻¹)⁻¹ ⪰ 0")
+
+
+def _ladders(checks: Checks, y: Sequence[arb], cutoff: int) -> tuple[acb_mat, list[arb]]:
+    """(T2): Σ y_j Γ_j on the range of Π, and for each signal its least value on the tail."""
+    floors, levels = [], []
+    for y1, y2 in zip(y[::2], y[1::2], strict=True):
+        checks.at_most("T2", 0, y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
+        checks.at_most("T2", 0, y1 + (2 * cutoff + 3) * y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
+        q = [y1 * n + y2 * (n * n) for n in range(cutoff + 2)]
+        floors.append(q[-1])
+        levels += q[:-1]
+    return diagonal(levels), floors
 
 
 def tail_reduction(checks: Checks, problem: LadderProblem, dual: Dual) -> Bound:
@@ -31,24 +64,12 @@ def tail_reduction(checks: Checks, problem: LadderProblem, dual: Dual) -> Bound:
         assert data.kappa is not None and data.s0 is not None
         checks.holds("tail constants", data.kappa > 0 and data.s0 > 0, "κ > 0 and s₀ > 0")
         plane, effects = minorant(checks, data)
-        room = scalar(data.epsilon, size)
-        for stated, coupling, used in zip(announcement.effects, announcement.couplings, effects, strict=True):
-            shrunk = stated - coupling / acb(data.kappa)
-            checks.positive("T1", shrunk + room - used, "Q_z ⪯ ΠP_zΠ − C_z C_z†/κ + ε")
+        require_covered(checks, announcement, effects, data)
         slope = (log2(len(effects)) + log2(1 + 1 / data.s0)) * len(effects)
         entropy -= log2(1 + data.s0) + slope * data.epsilon
         price += slope * data.kappa
         slack += plane
 
-    floors, levels = [], []
-    for y1, y2 in zip(y[::2], y[1::2], strict=True):
-        checks.at_most("T2", 0, y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
-        checks.at_most("T2", 0, y1 + (2 * cutoff + 3) * y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
-        q = [y1 * n + y2 * (n * n) for n in range(cutoff + 2)]
-        floors.append(q[-1] - price)
-        levels += [value - floors[-1] for value in q[:-1]]
-    tail = diagonal(floors) - multiplier
-    checks.positive("T3", tail, "T = diag(θ) − Y ≻ 0")
-    (lifted,) = marginal.lift(_inverse(tail))
-    checks.positive("T4", slack + diagonal(levels) + _inverse(lifted), "M + q(n) − θ + lift(T⁻¹)⁻¹ ⪰ 0")
+    observed, floors = _ladders(checks, y, cutoff)
+    require_dominant(checks, slack + observed, [floor - price for floor in floors], multiplier, marginal)
     return Bound(entropy)
