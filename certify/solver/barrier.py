@@ -19,11 +19,7 @@ from certify.solver.witness import Candidate, Dual, make_dual
 
 TOLERANCE = 1e-10  # bits
 LEAST_MU = 2e-16
-LEAST_RESIDUAL = 1e-15
-CUT = 0.9  # the fraction of μ and of the residual that one stage tries to remove
 NEAR = 0.8  # how closely a stage is centred
-SHORT = 0.25  # a stride below this share of the cut is short
-COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
 MOST_STAGES = 300
 ROUGH = 1e-7  # bits; a path that gets this near an optimum has found the constraints feasible
 WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
@@ -80,26 +76,21 @@ class _Run:
         self.stages: list[_Stage] = []
 
     def follow(self, tolerance: float, progress: Progress) -> None:
-        path, stride = self.path, 1.0
+        path = self.path
         with suppress(*_BREAKDOWNS):
             path.centre(NEAR, patience=100)
             for _ in range(MOST_STAGES):
                 self._record()
                 progress(f"solving: step {path.steps}, estimated gap {self.stages[-1].gap:.0e} bits")
                 barrier, relaxation = path.gaps
-                exhausted = path.residual < LEAST_RESIDUAL
                 if self.stages[-1].gap < tolerance or path.point.mu < LEAST_MU or self._slowing():
                     break
-                if exhausted and barrier < 0.1 * relaxation:
+                if path.exhausted and barrier < 0.1 * relaxation:
                     break
+                path.stride()
                 if self.tuner is not None and path.point.mu < 1e-3:
                     self.tuner.measure(path.point.factors)
-                    if self.tuner.follow(path.point):
-                        path.move_to(path.point)
-                        path.centre(NEAR)
-                # A costly residual bends the path sharply, which short strides betray. Then it goes first.
-                wait = not exhausted and relaxation > barrier * (1 if stride > SHORT else COSTLY)
-                stride = path.advance(0.0 if wait else CUT, 0.0 if exhausted else CUT)
+                    self.tuner.follow(path.point)
                 path.centre(NEAR)
         self._require_feasible()
 

@@ -74,11 +74,7 @@ class Formulation:
         else:
             identity = {b: np.ones(block.size) for b, block in enumerate(problem.blocks)}
             self._trace_row = self._add_interval(Observable("the trace", identity, 1 - problem.weight, 1.0), {})
-        rays = [self._builder.scalar() for _ in problem.rays]
-        self._observable_rows = []
-        for orbit in symmetry.observables:
-            extra = {s: sum(ray.get(j, 0.0) for j in orbit) for s, ray in zip(rays, problem.rays, strict=True)}
-            self._observable_rows.append(self._add_interval(_sum([problem.observables[j] for j in orbit]), extra))
+        self._observable_rows = self._add_observables()
 
         program = self._builder.build()
         self._kept = _independent_rows(program, self._names)
@@ -100,6 +96,15 @@ class Formulation:
                     matrix = np.diag(matrix.diagonal().real)
             result |= {cone: matrix[np.ix_(group, group)] for cone, group in self.sectors[block].items()}
         return result
+
+    def _add_observables(self) -> list[int]:
+        """Add a row for each orbit of the observables, and return those rows."""
+        problem, rows = self.problem, []
+        rays = [self._builder.scalar() for _ in problem.rays]
+        for orbit in self.symmetry.observables:
+            extra = {s: sum(ray.get(j, 0.0) for j in orbit) for s, ray in zip(rays, problem.rays, strict=True)}
+            rows.append(self._add_interval(_sum([problem.observables[j] for j in orbit]), extra))
+        return rows
 
     def _add_interval(self, observable: Observable, extra: Mapping[int, float]) -> int:
         builder, scalars = self._builder, dict(extra)

@@ -8,14 +8,17 @@ k(x)_ij = x_i x_j (ln x_i − ln x_j)/(x_i − x_j). The barrier −μ ln det X 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from certify.solver.problem import Array, dagger
 from certify.solver.program import Cone, Entropy, Program
+from certify.solver.row_space import RowSpace
 from certify.solver.spectral import svd
+
+NEGLIGIBLE = 1e-60  # entries that should be 0 shrink at every step, and would end as subnormal numbers, which are slow
 
 
 def curvature(x: Array) -> Array:
@@ -27,7 +30,7 @@ def curvature(x: Array) -> Array:
 
 
 class Spectrum:
-    """One entropy term at the current point."""
+    """One entropy term at the current point. The factors may lack trailing columns that the term does not see."""
 
     def __init__(self, term: Entropy, factors: Sequence[Array]) -> None:
         self.weight = term.weight
@@ -35,7 +38,7 @@ class Spectrum:
         x = roots * roots
         self.x_log_x = x * np.log(np.maximum(x, 1e-300))
         self.curvature = curvature(x)
-        ends = np.cumsum([len(factors[cone]) for cone in term.kraus])[:-1]
+        ends = np.cumsum([factors[cone].shape[1] for cone in term.kraus])[:-1]
         self.vectors = dict(zip(term.kraus, np.split(dagger(right), ends), strict=True))
 
     def images(self, cones: Sequence[Cone]) -> Array:
@@ -43,7 +46,9 @@ class Spectrum:
         p, q = np.triu_indices(len(self.x_log_x))
         pieces = []
         for index, w in self.vectors.items():
-            cone, left, right = cones[index], w[:, p].conj(), w[:, q]
+            cone = cones[index]
+            padded = np.pad(w, ((0, cone.size - len(w)), (0, 0)))
+            left, right = padded[:, p].conj(), padded[:, q]
             c = cone.c[:, None]
             pieces.append(c * left[cone.i] * right[cone.j] + c.conj() * left[cone.j] * right[cone.i])
         images = np.vstack(pieces) * np.sqrt(self.curvature[p, q] * np.where(p == q, 1, 2))
@@ -71,22 +76,8 @@ class Linearisation:
     def __init__(self, program: Program, factors: Sequence[Array], scalars: Array) -> None:
         self.program, self.scalars, self.factors = program, scalars, list(factors)
         self.diagonal = np.zeros(program.length)  # an upper bound on the Hessian, where one term acts on a cone
-        for index, cone in enumerate(program.cones):
-            totals = [term.kraus[index] for term in program.terms if term.weight < 0 and index in term.kraus]
-            if totals:  # rotate F, which leaves X alone, so that the largest term is diagonal
-                _, roots, right = svd(np.vstack(totals) @ self.factors[index], full=True)
-                self.factors[index] = self.factors[index] @ dagger(right)
-                x = np.zeros(cone.size)
-                x[: len(roots)] = roots * roots
-                self.diagonal[program.slices[index]] = cone.entries(curvature(x))
-
-        self.spectra = [Spectrum(term, self.factors) for term in program.terms]
-        self.entropy = -sum(s.weight * float(s.x_log_x.sum()) for s in self.spectra)
-        self.gradient = np.zeros(program.length)
-        for spectrum in self.spectra:
-            for index, w in spectrum.vectors.items():
-                part = program.cones[index].vector((w * spectrum.x_log_x) @ dagger(w))
-                self.gradient[program.slices[index]] -= spectrum.weight * part
+        self.seen = [self._align(index) for index in range(len(program.cones))]
+        self._expand()
         if program.reward is not None:
             index, slope = program.reward
             s = scalars[index]
@@ -96,17 +87,53 @@ class Linearisation:
         self.identity = np.concatenate([c.vector(np.eye(c.size)) for c in program.cones] + [np.ones(len(scalars))])
         self.rows, self.values = program.scaled_rows(self.factors, scalars)
 
+    def _align(self, index: int) -> Array:
+        """Rotate F, which leaves X alone, so that the largest term is diagonal. Return the columns that it sees."""
+        program, factor = self.program, self.factors[index]
+        totals = [term.kraus[index] for term in program.terms if term.weight < 0 and index in term.kraus]
+        if not totals:
+            return factor
+        _, roots, right = svd(np.vstack(totals) @ factor, full=True)
+        self.factors[index] = factor = factor @ dagger(right)
+        factor[np.abs(factor) < NEGLIGIBLE] = 0
+        x = np.zeros(len(factor))
+        x[: len(roots)] = roots * roots
+        self.diagonal[program.slices[index]] = program.cones[index].entries(curvature(x))
+        return factor[:, : len(roots)]
+
+    def _expand(self) -> None:
+        """Set the objective's spectra, value and gradient."""
+        self.spectra = [Spectrum(term, self.seen) for term in self.program.terms]
+        self.entropy = -sum(s.weight * float(s.x_log_x.sum()) for s in self.spectra)
+        self.gradient = self._gather(
+            (index, (w * (-s.weight * s.x_log_x)) @ dagger(w)) for s in self.spectra for index, w in s.vectors.items()
+        )
+
+    def _gather(self, corners: Iterable[tuple[int, Array]]) -> Array:
+        """The vector of a sum of matrices, each the top left corner of a cone."""
+        program, result = self.program, np.zeros(self.program.length)
+        sums: dict[int, Array] = {}
+        for index, corner in corners:
+            if index not in sums:
+                sums[index] = np.zeros((program.cones[index].size,) * 2, complex)
+            sums[index][: len(corner), : len(corner)] += corner
+        for index, matrix in sums.items():
+            result[program.slices[index]] = program.cones[index].vector(matrix)
+        return result
+
     def hessian(self, direction: Array, mu: float) -> Array:
         program = self.program
         result = mu * direction
         result[program.scalar_slice] += (self.diagonal * direction)[program.scalar_slice]
         active = {index for spectrum in self.spectra for index in spectrum.vectors}
         moves = {index: program.cones[index].matrix(direction[program.slices[index]]) for index in active}
+        corners = []
         for spectrum in self.spectra:
-            inner = sum(dagger(w) @ moves[index] @ w for index, w in spectrum.vectors.items()) * spectrum.curvature
-            for index, w in spectrum.vectors.items():
-                result[program.slices[index]] -= spectrum.weight * program.cones[index].vector(w @ inner @ dagger(w))
-        return result
+            vectors = spectrum.vectors.items()
+            inner = sum(dagger(w) @ moves[index][: len(w), : len(w)] @ w for index, w in vectors)
+            inner = inner * (-spectrum.weight * spectrum.curvature)
+            corners += [(index, w @ inner @ dagger(w)) for index, w in vectors]
+        return result + self._gather(corners)
 
     def _whitening(self, mu: float, exact: bool) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """v ↦ C⁻¹v and v ↦ C⁻ᵀv, along the last axis, for a preconditioner C Cᵀ."""
@@ -153,19 +180,15 @@ class Linearisation:
         The rows' values are to move by `change`. `guess` holds earlier multipliers, which cancel most of the gradient.
         """
         whiten, unwhiten = self._whitening(mu, exact)
-        basis, triangle = _orthonormalise(whiten(self.rows).T)
+        space = RowSpace(whiten(self.rows))
         gradient = whiten(self.gradient - target * self.identity - guess @ self.rows)
 
         def apply(v: Array) -> Array:
             return whiten(self.hessian(unwhiten(v), mu))
 
-        def project(v: Array) -> Array:
-            return v - basis @ (v @ basis)
-
-        # Reversed, the lower triangle is an upper one, which `solve` handles without pivoting.
-        point = basis @ np.linalg.solve(triangle.T[::-1, ::-1], change[::-1])[::-1]
+        point = space.least_move(change)
         gradient = gradient + apply(point)
-        residual = project(project(gradient))
+        residual = space.project_out(space.project_out(gradient))
         search, size = -residual, float(residual @ residual)
         enough, iterations = max(min(1e-3 * size, 1e-3 * mu), 1e-7 * mu, 1e-30), 0
         while size > enough and iterations < budget:
@@ -175,20 +198,12 @@ class Linearisation:
                 break
             point += size / bend * search
             gradient += size / bend * image
-            residual = project(residual + size / bend * image)
+            residual = space.project_out(residual + size / bend * image)
             previous, size = size, float(residual @ residual)
             search = size / previous * search - residual
             iterations += 1
-        multipliers = guess + np.linalg.solve(triangle, gradient @ basis)
+        multipliers = guess + space.weights(gradient)
         return Step(unwhiten(point), multipliers, iterations, size <= enough)
-
-
-def _orthonormalise(columns: Array) -> tuple[Array, Array]:
-    if columns.size < 2**20:
-        return np.linalg.qr(columns)
-    import scipy.linalg  # slow to import, but it works in place
-
-    return scipy.linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
 
 
 def coupled_cones(program: Program) -> list[list[int]]:

@@ -6,6 +6,7 @@ interior, even when the stated one has none, and its multipliers are a valid dua
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,13 @@ from certify.solver.program import Program
 
 START = 0.1  # the eigenvalues of a cold start
 STRIDE = 0.9  # a step along the path shrinks no eigenvalue by more than this fraction
+CUT = 0.9  # the fraction of μ and of the residual that one stride tries to remove
+SHORT = 0.25  # a stride below this share of the cut is short
+COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
+LEAST_RESIDUAL = 1e-15
 EXACT_LIMIT = 2600  # the most coupled unknowns whose Hessian is worth factoring
+
+Expansion = Callable[[Program, Sequence[Array], Array], Linearisation]
 
 
 class Stalled(Exception):
@@ -35,14 +42,22 @@ class Iterate:
 
 
 class Path:
-    def __init__(self, program: Program, start: Iterate | None = None) -> None:
-        self.program = program
+    def __init__(self, program: Program, start: Iterate | None = None, expansion: Expansion = Linearisation) -> None:
+        self.program, self._expansion = program, expansion
         self.steps = 0
         lengths = [sum(program.cones[index].length for index in group) for group in coupled_cones(program)]
         self._may_factor, self._exact = max(lengths) <= EXACT_LIMIT, False
         self.point = start or _cold_start(program)
-        self._local = Linearisation(program, self.point.factors, self.point.scalars)
+        self._linearised: Linearisation | None = None
+        self._stride = 1.0
         self.point = replace(self.point, miss=self._local.values - program.rhs)
+
+    @property
+    def _local(self) -> Linearisation:
+        """Made when first needed, so that the objective may change between a step and the next at no cost."""
+        if self._linearised is None:
+            self._linearised = self._expansion(self.program, self.point.factors, self.point.scalars)
+        return self._linearised
 
     @property
     def entropy(self) -> float:
@@ -58,14 +73,18 @@ class Path:
         return float(np.abs(self.point.miss).max())
 
     @property
+    def exhausted(self) -> bool:
+        """Whether the residual is down to rounding."""
+        return self.residual < LEAST_RESIDUAL
+
+    @property
     def gaps(self) -> tuple[float, float]:
         """Estimates of how far the dual value is below the optimum: the barrier's share, and the residual's."""
         return self.point.mu * self.program.degree, abs(float(self.point.multipliers @ self.point.miss))
 
     def move_to(self, point: Iterate) -> None:
         """Go back to an earlier point, or take note of a change in the program's objective."""
-        self._local = Linearisation(self.program, point.factors, point.scalars)
-        self.point = replace(point, factors=self._local.factors)
+        self.point, self._linearised = point, None
 
     def _direction(self, target: float, miss: Array) -> Step:
         change = self.program.rhs + miss - self._local.values
@@ -114,6 +133,13 @@ class Path:
         length = min(1.0, STRIDE / max(-changes.min(), 1e-9))
         self._take(step, moves, length, mu * (1 - length * mu_cut), miss * (1 - length * miss_cut))
         return length
+
+    def stride(self) -> None:
+        """Advance, by cuts that keep the barrier's and the residual's shares of the gap in balance. Centre next."""
+        barrier, relaxation = self.gaps
+        # A costly residual bends the path sharply, which short strides betray. Then it goes first.
+        wait = not self.exhausted and relaxation > barrier * (1 if self._stride > SHORT else COSTLY)
+        self._stride = self.advance(0.0 if wait else CUT, 0.0 if self.exhausted else CUT)
 
 
 def _cold_start(program: Program) -> Iterate:

@@ -28,16 +28,20 @@ class Cone:
             self.c = np.full(size * size, 0.5 + 0.5j)
         self.length = len(self.c)
         self._flat = self.i * size + self.j
+        self.diagonal = np.flatnonzero(self.i == self.j)
 
     def vector(self, matrices: Array) -> Array:
         flat = matrices.reshape(*matrices.shape[:-2], -1)
         return flat.real[..., self._flat] * (2 * self.c) if self.real else flat.real + flat.imag
 
     def matrix(self, vector: Array) -> Array:
+        if not self.real:
+            square = vector.reshape(self.size, self.size)
+            return (square + square.T) / 2 + 0.5j * (square - square.T)
         half = np.zeros(self.size * self.size, self.c.dtype)
         half[self._flat] = self.c * vector
         square = half.reshape(self.size, self.size)
-        return square + dagger(square)
+        return square + square.T
 
     def entries(self, symmetric: Array) -> Array:
         """The factors by which an entry-wise product with a real symmetric matrix scales the coordinates."""
@@ -52,10 +56,16 @@ class Batch:
     supports: Array
     values: Array
 
-    def congruent(self, factor: Array) -> Array:
-        """F† A F for each matrix A."""
+    def congruent(self, cone: Cone, factor: Array) -> Array:
+        """The vector of F† A F for each matrix A."""
         pieces = factor[self.supports]
-        return dagger(pieces) @ (self.values @ pieces)
+        images = self.values @ pieces
+        if cone.real:
+            return cone.vector(dagger(pieces) @ images)
+        # Only the sum of the real and imaginary parts is wanted, which takes half the work of the complex product.
+        left = np.concatenate([pieces.real, pieces.imag], axis=1)
+        right = np.concatenate([images.real + images.imag, images.imag - images.real], axis=1)
+        return (left.swapaxes(1, 2) @ right).reshape(len(pieces), -1)
 
 
 @dataclass(frozen=True)
@@ -93,9 +103,8 @@ class Program:
         values = self.scalars @ scalars
         for cone, batches, factor, part in zip(self.cones, self.batches, factors, self.slices, strict=True):
             for batch in batches:
-                matrices = batch.congruent(factor)
-                rows[batch.rows, part] = cone.vector(matrices)
-                values[batch.rows] += np.trace(matrices, axis1=1, axis2=2).real
+                rows[batch.rows, part] = vectors = batch.congruent(cone, factor)
+                values[batch.rows] += vectors[:, cone.diagonal].sum(axis=1)
         return rows, values
 
     def select(self, kept: Array) -> Program:
@@ -111,7 +120,7 @@ class Program:
 class Builder:
     """Collects variables and rows."""
 
-    _BATCH_ENTRIES = 2**22  # bounds the memory of one `Batch.congruent`
+    _BATCH_ENTRIES = 2**16  # keeps the work of one `Batch.congruent` in the cache
 
     def __init__(self) -> None:
         self.cones: list[Cone] = []
