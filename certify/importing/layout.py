@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.importing.containers import is_npz, read_variables
+from certify.arrayfiles.whole import is_npz, read_variables
 from certify.solver.problem import Array
 from certify.specs.kraus import ROUNDING, Named, as_matrix, hermitian_part
 from proofs import limits

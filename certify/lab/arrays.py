@@ -1,201 +1,146 @@
-"""Samples from NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
+"""Samples from an array file: its vectors, its records' fields and its tables' columns are all columns."""
 
 from __future__ import annotations
 
-import io
-import math
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from certify.lab.batch import BATCH_ROWS, COLUMNS, Batch
-from certify.mat_framing import check_framing
-from certify.solver.problem import Array
+from certify.arrayfiles.streamed import Variable
+from certify.lab.batch import BATCH_ROWS
+from certify.lab.columns import MAPPING, Choice, Run, Wanted, listing, readings, settle, unnamed_roles, with_test
 from proofs.errors import InputError
 from proofs.reading.fields import quote
 
 BATCH_BYTES = 2**23
-LAYOUTS = "give vectors or fields named signal, x and p, or one N × 3 or 3 × N table in that order"
+WIDEST = 64
 
 
 @dataclass(frozen=True)
-class Variable:
-    """An array that has not been read yet. `columns(start, stop)` reads a run along its longest axis."""
-
-    shape: tuple[int, ...]
+class _Column:
+    variable: str
     dtype: np.dtype[Any]
-    columns: Callable[[int, int], list[Array]]
-
-    @property
-    def length(self) -> int:
-        return max(self.shape) if self.shape and all(self.shape) else 0
-
-    @property
-    def is_vector(self) -> bool:
-        return bool(self.shape) and math.prod(self.shape) == self.length
-
-    @property
-    def is_table(self) -> bool:
-        if self.dtype.names:
-            return self.is_vector
-        return len(self.shape) == 2 and 3 in self.shape and math.prod(self.shape) == 3 * self.length
+    position: int = 0
+    field: str = ""
 
 
-def _named(names: Iterable[str]) -> list[str]:
-    """Those of `names` that spell signal, x and p, in that order."""
-    found = []
-    for column in COLUMNS:
-        matches = [name for name in names if name.strip().lower() == column]
-        if len(matches) > 1:
-            raise InputError(f"both {quote(matches[0])} and {quote(matches[1])} could be {column}; keep one")
-        found += matches
+def _columns(variables: Mapping[str, Variable]) -> dict[str, _Column]:
+    """A record's field is named as a group's member is, and a table's column as `table:2`."""
+    found: dict[str, _Column] = {}
+    for name, variable in variables.items():
+        if not variable.shape or variable.length * variable.width == 1:
+            continue
+        if variable.width == 1 and variable.dtype.names:
+            prefix = "" if name == "the array" else f"{name}/"
+            found |= {prefix + field: _Column(name, variable.dtype[field], 0, field) for field in variable.dtype.names}
+        elif variable.width == 1:
+            found[name] = _Column(name, variable.dtype)
+        elif len(variable.shape) == 2 and variable.width <= WIDEST:
+            found |= {f"{name}:{k + 1}": _Column(name, variable.dtype, k) for k in range(variable.width)}
     return found
 
 
-def _require_numbers(dtype: np.dtype[Any], name: str) -> None:
-    if dtype.kind not in "biuf":
+def _contents(variables: Mapping[str, Variable]) -> str:
+    def described(name: str, variable: Variable) -> str:
+        if variable.dtype.names:
+            return f"the fields {listing([*map(quote, variable.dtype.names)])} of {quote(name)}"
+        return f"{quote(name)} of shape {variable.shape}" + " (complex)" * (variable.dtype.kind == "c")
+
+    return listing([described(*pair) for pair in variables.items()]) or "no array"
+
+
+def _in_group(variables: Mapping[str, Variable], group: str) -> Mapping[str, Variable]:
+    """A group may also be a single array."""
+    path = group.strip("/")
+    inside = {name: variable for name, variable in variables.items() if f"{name}/".startswith(f"{path}/")}
+    if path and not inside:
+        raise InputError(f"there is no group {quote(group)}; the file holds {_contents(variables)}")
+    return inside if path else variables
+
+
+def _named(columns: Mapping[str, _Column], wanted: Wanted) -> list[Choice]:
+    """The readings in the outermost groups that have any."""
+    for depth in range(max((name.count("/") for name in columns), default=0) + 1):
+        scopes: dict[str, dict[str, str]] = {}
+        for name in columns:
+            parts = name.split("/", depth)
+            if len(parts) > depth:
+                scopes.setdefault(name.removesuffix(parts[-1]), {})[parts[-1]] = name
+        found = []
+        for scope in scopes.values():
+            complex_names = [short for short, name in scope.items() if columns[name].dtype.kind == "c"]
+            choices = readings(list(scope), complex_names, wanted)
+            found += [{role: scope[short] for role, short in choice.items()} for choice in choices]
+        if found:
+            return found
+    return []
+
+
+def _unnamed(variables: Mapping[str, Variable], columns: Mapping[str, _Column], wanted: Wanted) -> list[Choice]:
+    """Tables whose shape tells their columns' roles. One party's table must be the file's only array of any length."""
+    members: dict[str, list[str]] = {}
+    for name, column in columns.items():
+        members.setdefault(column.variable, []).append(name)
+    if not (wanted.alice and wanted.bob) and len(members) > 1:
+        return []
+    found = []
+    for variable, names in members.items():
+        roles = unnamed_roles([columns[name].dtype.kind == "c" for name in names], wanted)
+        if roles and not variables[variable].dtype.names:
+            found.append({role: names[position] for role, position in roles.items()})
+    return found
+
+
+def _choose(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[str], None]) -> dict[str, _Column]:
+    columns, contents = _columns(variables), _contents(variables)
+    numbered = any(name.isdecimal() and name not in columns for name in wanted.given.values())
+    if numbered and len({column.variable for column in columns.values()}) > 1:
+        raise InputError(f"say which table's column is meant, as in x=TABLE:2; the file holds {contents}")
+    choices = _named(columns, wanted)
+    if not choices and not (wanted.given and wanted.insist):
+        choices = _unnamed(variables, columns, wanted)
+    if not choices:
+        if len(variables) == 1 and (only := next(iter(variables.items())))[1].dtype.hasobject:
+            _require_numbers(np.dtype(object), only[0], "")
+        asked = ",".join(f"{role}={name}" for role, name in wanted.given.items())
+        problem = f"--column {asked} does not give" if asked else "no names or shapes tell"
+        raise InputError(f"{problem} {wanted.described}: found {contents}; {MAPPING}")
+    choice, remark = settle(choices, contents)
+    if remark:
+        note(remark)
+    homes = {"", *(name[: k + 1] for name in choice.values() for k, c in enumerate(name) if c == "/")}
+    beside = {name.rpartition("/")[2]: name for name in columns if name[: name.rfind("/") + 1] in homes}
+    if wanted.test and wanted.given.get("test") in columns:
+        beside = {name: name for name in columns}
+    marked = with_test({}, list(beside), wanted)
+    choice = choice | {role: beside[short] for role, short in marked.items()}
+    for role, name in choice.items():
+        whole = variables[columns[name].variable].dtype
+        _require_numbers(np.dtype(object) if whole.hasobject else columns[name].dtype, name, role)
+    lengths = {name: variables[columns[name].variable].length for name in choice.values()}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"the vectors differ in length: {', '.join(f'{k} has {n}' for k, n in lengths.items())}")
+    return {role: columns[name] for role, name in choice.items()}
+
+
+def _require_numbers(dtype: np.dtype[Any], name: str, role: str) -> None:
+    if role == "outcome" and dtype.kind in "biuf":
+        raise InputError(f"{quote(name)} holds real numbers; an outcome is complex, or else a pair of columns x and p")
+    if dtype.kind not in "biuf" + "c" * (role in ("signal", "outcome")):
         kind = {"O": "Python objects or cells, which are never unpickled", "c": "complex numbers"}.get(dtype.kind)
         raise InputError(f"{quote(name)} holds {kind or f'values of type {dtype.str}'}; save plain real numbers")
 
 
-def _choose(variables: Mapping[str, Variable]) -> list[tuple[str, Variable]]:
-    """The three vectors, or else the one table."""
-    names = _named(variables)
-    if len(names) == 3:
-        for name in names:
-            _require_numbers(variables[name].dtype, name)
-            if not variables[name].is_vector:
-                raise InputError(f"{quote(name)} has shape {variables[name].shape}; it must be a vector")
-        if len({variables[name].length for name in names}) > 1:
-            lengths = ", ".join(f"{name} has {variables[name].length}" for name in names)
-            raise InputError(f"the vectors differ in length: {lengths}")
-    else:
-        names = [name for name, variable in variables.items() if variable.is_table]
-        if len(names) != 1:
-            if len(variables) == 1 and (only := next(iter(variables.items())))[1].dtype.hasobject:
-                _require_numbers(np.dtype(object), only[0])
-            found = ", ".join(f"{quote(name)} of shape {v.shape}" for name, v in list(variables.items())[:8])
-            raise InputError(f"{LAYOUTS}; found {found or 'no array'}")
-    return [(name, variables[name]) for name in names]
-
-
-def _batches(variables: Mapping[str, Variable]) -> Iterator[Batch]:
-    chosen = _choose(variables)
-    name, first = chosen[0]
-    fields = _named(first.dtype.names or ())
-    if first.dtype.names and len(fields) < 3:
-        raise InputError(f"{LAYOUTS}; found the fields {', '.join(map(quote, first.dtype.names[:8]))}")
-    for field in fields:
-        _require_numbers(first.dtype[field], field)
-    if not fields or first.dtype.hasobject:
-        _require_numbers(np.dtype(object) if fields else first.dtype, name)
-
-    step = max(1, min(BATCH_ROWS, BATCH_BYTES // first.dtype.itemsize))
-    for start in range(0, first.length, step):
-        stop = min(start + step, first.length)
-        columns = [column for _, variable in chosen for column in variable.columns(start, stop)]
-        signal, x, p = [columns[0][field] for field in fields] or columns
-        yield Batch(signal, x, p, range(start, stop))
-
-
-def _npy_variable(open_stream: Callable[[], Any], size: int, name: str) -> Variable:
-    """An array in the .npy format. A table stored column by column is read through one stream for each column."""
-    first = open_stream()
-    old = np.lib.format.read_magic(first) == (1, 0)
-    shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(first)
-    offset, count = first.tell(), math.prod(shape)
-    extra = size - offset - count * dtype.itemsize
-    if extra and not dtype.hasobject:
-        cause = "it is cut short" if extra < 0 else "if arrays were appended to it, join them into one"
-        raise InputError(f"{name} has {abs(extra)} bytes {'fewer' if extra < 0 else 'more'} than it declares: {cause}")
-    length = max(shape, default=1)
-    by_column = len(shape) == 2 and fortran == (shape[0] > shape[1])
-    streams = [first]
-
-    def read(cursor: int, start: int, items: int) -> Array:
-        if cursor == len(streams):
-            streams.append(open_stream())
-        position = offset + start * dtype.itemsize
-        if streams[cursor].tell() != position:
-            streams[cursor].seek(position)
-        return np.frombuffer(streams[cursor].read(items * dtype.itemsize), dtype, items)
-
-    def columns(start: int, stop: int) -> list[Array]:
-        width = count // length
-        if by_column:
-            return [read(k, k * length + start, stop - start) for k in range(width)]
-        return list(read(0, start * width, (stop - start) * width).reshape(-1, width).T)
-
-    return Variable(shape, dtype, columns)
-
-
-def _sliced(array: Any) -> Variable:
-    """An array in memory, or an HDF5 dataset."""
-    shape = array.shape or ()
-
-    def columns(start: int, stop: int) -> list[Array]:
-        axis = shape.index(max(shape))
-        run = array[(slice(None),) * axis + (slice(start, stop),)]
-        return list(np.moveaxis(run, axis, -1).reshape(-1, stop - start))
-
-    return Variable(shape, array.dtype, columns)
-
-
-def read_npy(stream: Any) -> Iterator[Batch]:
-    yield from _batches({"the array": _npy_variable(lambda: stream, stream.size, "the array")})
-
-
-def read_npz(stream: Any) -> Iterator[Batch]:
-    with zipfile.ZipFile(stream) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise InputError("this zip archive holds no .npy array; unpack it, or save a spreadsheet as CSV")
-        variables = {
-            member.filename[:-4]: _npy_variable(partial(archive.open, member), member.file_size, quote(member.filename))
-            for member in members
-        }
-        if len(variables) < len(members):
-            raise InputError("the archive holds two arrays of the same name; join them into one")
-        yield from _batches(variables)
-
-
-def read_mat(stream: Any) -> Iterator[Batch]:
-    """MATLAB's formats before 7.3, which SciPy loads whole. A struct's fields count as variables."""
-    from scipy.io import loadmat, whosmat
-
-    data = io.BytesIO(stream.read())
-    wanted = [name for name, _, kind in whosmat(data) if kind not in ("char", "cell", "object", "function", "opaque")]
-    if len(set(wanted)) < len(wanted):
-        raise InputError("the file holds two variables of the same name; join them into one")
-    check_framing(data.getvalue(), wanted, 2**32, structs=True)
-    loaded = loadmat(data, variable_names=wanted, chars_as_strings=False)
-    variables = {name: value for name, value in loaded.items() if type(value) is np.ndarray and name[:2] != "__"}
-    if len(variables) == 1 and (only := next(iter(variables.values()))).dtype.names and only.size == 1:
-        variables = {name: np.asarray(only.flat[0][name]) for name in only.dtype.names}
-    if not variables:
-        raise InputError(f"{LAYOUTS}; found no numeric variable (convert a MATLAB table with table2array)")
-    yield from _batches({name: _sliced(value) for name, value in variables.items()})
-
-
-def read_hdf5(stream: Any) -> Iterator[Batch]:
-    """MATLAB 7.3, or any HDF5 file with the same variables."""
-    import h5py
-
-    def members(group: Any) -> dict[str, Any]:
-        own = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
-        return {name: group[name] for name in own if not name.startswith("#")}
-
-    with h5py.File(stream, "r", rdcc_nbytes=2**24) as file:
-        found = members(file)
-        if len(found) == 1 and isinstance(only := next(iter(found.values())), h5py.Group):
-            found = members(only)
-        datasets = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
-        variables = {name: _sliced(dataset) for name, dataset in datasets.items()}
-        for name, _ in _choose(variables):
-            if datasets[name].external or datasets[name].is_virtual:
-                raise InputError(f"{quote(name)} is stored in another file, which the SHA-256 would not cover")
-        yield from _batches(variables)
+def read_arrays(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[str], None]) -> Iterator[Run]:
+    chosen = _choose(_in_group(variables, wanted.group), wanted, note)
+    used = {column.variable: variables[column.variable] for column in chosen.values()}
+    length = next(iter(used.values())).length
+    step = max(1, min(BATCH_ROWS, BATCH_BYTES // max(v.dtype.itemsize * v.width for v in used.values())))
+    for start in range(0, length, step):
+        stop = min(start + step, length)
+        read = {name: variable.columns(start, stop) for name, variable in used.items()}
+        columns = {role: read[column.variable][column.position] for role, column in chosen.items()}
+        fields = {role: columns[role][column.field] for role, column in chosen.items() if column.field}
+        yield Run(columns | fields, range(start, stop))

@@ -2,75 +2,115 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
+import lzma
 import os
+import shutil
 import stat
-from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
+import tempfile
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
+from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
+from certify.arrayfiles.streamed import open_variables
 from certify.lab import arrays, tables
 from certify.lab.batch import Batch
+from certify.lab.columns import Run, Wanted
 from certify.lab.hashing import HashedFile
 from proofs.errors import InputError
-from proofs.reading.fields import printable
+from proofs.reading.fields import printable, quote
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+SPARE_BYTES = 2**28  # of the disk, left free when a file is unpacked
+
+_PACKED: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHERS = {
-    b"\x1f\x8b": "compressed; unpack it first",
     b"\x80\x04\x95": "a pickle, which is never loaded; save the samples with numpy.save",
     b"\x80\x05\x95": "a pickle, which is never loaded; save the samples with numpy.save",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"# Created by Octave": "in Octave's text format; write it with `save -v7`",
+    **dict.fromkeys(_PACKED, "compressed twice; unpack it first"),
 }
 
 
-def _batches(file: HashedFile, note: Callable[[str], None]) -> Generator[Batch, None, None]:
-    head = file.read(520)
-    file.seek(0)
+def _head(stream: Any) -> bytes:
+    head = stream.read(HEAD_BYTES)
+    stream.seek(0)
+    return bytes(head)
+
+
+def _plain_runs(stream: Any, wanted: Wanted, note: Callable[[str], None]) -> Iterator[Run]:
+    head = _head(stream)
     if not head:
         raise InputError("the file is empty")
-    for magic, kind in _OTHERS.items():
+    for magic, other in _OTHERS.items():
         if head.startswith(magic):
-            raise InputError(f"the file is {kind}")
-    if head.startswith(b"\x93NUMPY"):
-        kind, reader = ".npy", arrays.read_npy
-    elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        kind, reader = ".npz", arrays.read_npz
-    elif _HDF5 in (head[:8], head[512:]):
-        kind, reader = "HDF5 or MATLAB 7.3", arrays.read_hdf5
-    elif head[124:128] in (b"\0\1IM", b"\1\0MI"):
-        kind, reader = ".mat", arrays.read_mat
-    else:
-        yield from tables.read_table(file, note)
+            raise InputError(f"the file is {other}")
+    kind = array_kind(head)
+    if kind is None:
+        if wanted.group:
+            raise InputError(f"the file is text, which has no group {quote(wanted.group)}")
+        yield from tables.read_table(stream, wanted, note)
         return
     try:
-        yield from reader(file)
+        with open_variables(stream, kind) as variables:
+            yield from arrays.read_arrays(variables, wanted, note)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries raise many kinds for a damaged file
         raise InputError(f"not a readable {kind} file: {str(error)[:200] or type(error).__name__}") from None
 
 
-def read_samples(path: str | os.PathLike[str], consume: Callable[[Batch], None], note: Callable[[str], None]) -> str:
-    """Give every sample to `consume`, in order, and return the file's SHA-256.
+def file_runs(file: HashedFile, wanted: Wanted, note: Callable[[str], None]) -> Generator[Run, None, None]:
+    """Compressed text is unpacked as it is read. An array file is not read in order, so it goes to the disk first."""
+    head = _head(file)
+    unpack = next((opener for magic, opener in _PACKED.items() if head.startswith(magic)), None)
+    if unpack is None:
+        yield from _plain_runs(file, wanted, note)
+        return
+    try:
+        with unpack(file) as stream:
+            if array_kind(_head(stream)) is None:
+                yield from _plain_runs(stream, wanted, note)
+                return
+            with tempfile.TemporaryFile() as copy:
+                room = shutil.disk_usage(tempfile.gettempdir()).free - SPARE_BYTES
+                while block := stream.read(2**20):
+                    if (room := room - copy.write(block)) < 0:
+                        raise InputError(f"there is no room to unpack it in {tempfile.gettempdir()}; set TMPDIR")
+                copy.seek(0)
+                yield from _plain_runs(copy, wanted, note)
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"cannot unpack it: {error}") from None
 
-    A second thread reads and hashes one batch ahead.
-    """
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in any error."""
     name = printable(os.fspath(path))
     try:
-        if not stat.S_ISREG(os.stat(path).st_mode):
-            raise InputError("not a regular file")
-        with open(path, "rb") as stream, ThreadPoolExecutor(1) as pool:
-            file = HashedFile(stream)
-            batches = _batches(file, note)
-            try:
-                ahead = pool.submit(next, batches, None)
-                while (batch := ahead.result()) is not None:
-                    ahead = pool.submit(next, batches, None)
-                    consume(batch)
-            finally:
-                pool.submit(batches.close)
-            return file.sha256()
+        yield
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None
     except InputError as error:
         joint = ", " if str(error).startswith(("line ", "index ")) else ": "
         raise InputError(f"{name}{joint}{printable(str(error))}") from None
+
+
+@contextmanager
+def open_hashed(path: Path) -> Iterator[HashedFile]:
+    if not stat.S_ISREG(os.stat(path).st_mode):
+        raise InputError("not a regular file")
+    with open(path, "rb") as stream:
+        yield HashedFile(stream)
+
+
+def read_samples(path: str | os.PathLike[str], consume: Callable[[Batch], None], note: Callable[[str], None]) -> str:
+    """Give every sample of a file of signal, x and p to `consume`, unchecked, and return the file's SHA-256."""
+    with blaming(Path(path)), open_hashed(Path(path)) as file:
+        for run in file_runs(file, Wanted(), note):
+            consume(Batch(run.columns["signal"], run.columns["x"], run.columns["p"], run.places, run.place_name))
+        return file.sha256()

@@ -16,7 +16,7 @@ from proofs.errors import InputError
 from proofs.reading.document import require_small, unique_keys
 from proofs.reading.fields import printable
 
-_FREE_TEXT = ("title", "name", "file", "base64")
+_FREE_TEXT = ("title", "name", "file", "group", "notes", "base64")
 _MATRICES = ("matrix", "state", "overlaps", "effects", "projectors", "kraus")
 _NUMBER = re.compile(r"([+-]?)([0-9_]*)\.?((?<=\.)[0-9_]*|)(e[+-]?[0-9_]+)?")
 _TOML_NUMBER = re.compile(r"-?(inf|(0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?)")

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from certify.mat_framing import check_framing
+from certify.arrayfiles.framing import check_framing
+from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
 from proofs.errors import InputError
 
 MOST_BYTES = 2**30  # of one variable, unpacked
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASSES = ("double", "single", "logical", "cell", "int", "uint")
 
 Variables = tuple[dict[str, Any], list[str]]  # the wanted variables, and the names of all
@@ -29,9 +29,10 @@ def read_variables(data: bytes, name: str, wanted: Collection[str]) -> Variables
     """The format is told from the content, not from the file's name."""
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"{name} is in Octave's text format; write it with `save -v7`")
-    if data.startswith(b"\x93NUMPY"):
+    kind = array_kind(data[:HEAD_BYTES])
+    if kind == ".npy":
         raise InputError(f"{name} holds a single array; write the four with numpy.savez")
-    reader = _read_npz if is_npz(data) else _read_hdf5 if _HDF5 in (data[:8], data[512:520]) else _read_mat
+    reader = _read_npz if is_npz(data) else _read_hdf5 if kind == "HDF5" else _read_mat
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)  # SciPy only warns of a variable that is saved twice
