@@ -27,6 +27,16 @@ LINKS = {
         detector=NOISY,
         key_map={"sectors": 5, "rotation_degrees": -200, "postselect_phase": 0.2, "postselect_amplitude": 0.4},
     ),
+    "rings": psk(
+        key_map={
+            "postselect_amplitude": 0.3,
+            "postselect_phase": 0.1,
+            "rotation_degrees": 20,
+            "announce_rings": [0.2, 0.8, 1.3],
+            "announce_slices": 3,
+            "postselect_radius": 2,
+        }
+    ),
     "grid": psk(
         2,
         source={"constellation": "qam", "states": 16, "mean_photons": 1, "shaping": 0.05},
@@ -81,14 +91,23 @@ def test_intervals_are_the_two_pass_ones_rounded_outwards(tmp_path, offset, orde
             assert 0 <= high - values.mean() - half < 1e-8
 
 
-def test_moments_about_a_distant_centre():
+def test_moments_about_a_distant_centre_and_their_response_to_the_calibration():
     x, p = np.random.default_rng(1).exponential(size=(2, 5000))
-    sums = Sums(2, read_dmcv(read_spec(psk())).key_map, 0.5)
-    sums.add(Batch(np.zeros(5000), x, p, range(5000)))
-    square = (x + 1) ** 2 + (p - 3) ** 2
-    for mean, values in zip(sums.moments(0, (-1, 3)), (square - 1, square**2 - 3 * square + 1), strict=True):
-        assert mean.value == pytest.approx(values.mean(), rel=1e-12)
-        assert mean.standard_error == pytest.approx(values.std(ddof=1) / math.sqrt(5000), rel=1e-11)
+    sums = Sums(2, read_dmcv(read_spec(psk())).key_map)
+    sums.add(Batch(np.zeros(5000, np.uint8), x, p))
+    weights = np.arange(9.0) - 3
+
+    def values(x, p):
+        u, v = x + 1, p - 3
+        s = u * u + v * v
+        return weights @ np.array([u**0, u, v, s, u * v, u * u - v * v, s * u, s * v, s * s])
+
+    mean = sums.average(0, -1 + 3j, weights)
+    assert mean.value == pytest.approx(values(x, p).mean(), rel=1e-12)
+    assert mean.standard_error(0) == pytest.approx(values(x, p).std(ddof=1) / math.sqrt(5000), rel=1e-11)
+    moves = ((x / 2, 0), (0, p / 2), (p / 8**0.5, x / 8**0.5), (0.5, 0), (0, 0.5))
+    slopes = [values(x + 1e-20j * dx, p + 1e-20j * dp).mean().imag * 1e20 for dx, dp in moves]
+    assert mean.response == pytest.approx(slopes, rel=1e-10)
 
 
 def test_intervals_hold_together_about_as_often_as_stated(tmp_path):
@@ -114,6 +133,7 @@ def test_old_statistics_are_replaced(tmp_path):
     result.save(tmp_path / "m.toml")
     assert load_spec(tmp_path / "m.toml") == result.statement
     assert "channel" not in result.statement
+    assert result.statement["data"]["key_map"] == result.statement["key_map"]
     for spec in (bare, tmp_path / "m.toml", bare | {"measured": [{"n": "stale"}], "data": {"file": "old"}}):
         assert certify.estimate(samples, spec).statement == result.statement
 
@@ -132,7 +152,7 @@ def test_old_statistics_are_replaced(tmp_path):
         (lambda t: np.vstack([t, [0, 1e200, 0]]), "far too large"),
         (lambda t: t[t[:, 0] != 2], "no sample of signal 2"),
         (lambda t: t[:50], "too few samples"),
-        (lambda t: t[:0], "holds no samples"),
+        (lambda t: t[:0], r"holds no samples|shape \(0, 3\)"),
         (lambda t: t * [1, 0.5, 0.5], r"no state fits.* variance 0\.12\d* per quadrature"),
         (lambda t: np.add(t, [0, 1e8, 0]), "subtract any offset"),
     ],
@@ -188,7 +208,7 @@ def test_the_walk_through_certifies_a_positive_rate_below_the_channels_own(cli, 
         assert "normal approximation" in words
         assert "no finite-size security proof" in words
     assert cli("rate", "m.toml", "-o", "m.json").returncode == 0
-    assert "consistency     proved" in cli("verify", "m.json").stdout
+    assert cli("verify", "m.json", "--strict").returncode == 0
 
     verdict = certify.Certificate.load(tmp_path / "m.json").verify()
     own = certify.rate(LAB_LINK, settings={"proof.cutoff": 5}).verify()

@@ -6,32 +6,31 @@ import os
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from certify.files import check_writable, write_atomic
+from certify.lab import intervals, summary
 from certify.lab.batch import Batch
+from certify.lab.capture import Capture, Files
 from certify.lab.links import read_dmcv
-from certify.lab.options import Number, read_confidence, read_vacuum_variance
-from certify.lab.reading import read_samples
-from certify.lab.sums import Mean, Sums
+from certify.lab.options import Number, read_confidence
+from certify.lab.receiver import read_receiver
+from certify.lab.sums import Sums, terms
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.specs import Spec, load_spec, read_spec
 from certify.specs.syntax import dump_spec
-from proofs import limits
 from proofs.errors import InputError
 from proofs.protocols.dmcv.statement import Link
 from proofs.reading.fields import printable
 
 FEWEST_SAMPLES = 100  # of each signal
 ROUGH_BELOW = 10_000
-CENTRE_PLACES, MOMENT_PLACES = 6, 8
-_STATISTICS = ("channel", "measured", "data")
+_STATISTICS = ("channel", "measured", "pooled", "data")
+_NO_STATISTICS = {"channel": {"loss_db": "100", "excess_noise": "0"}}
 _CALIBRATION = "the vacuum variance is that of the shot noise alone, for one quadrature, in the file's units"
 
 
@@ -45,11 +44,19 @@ class MeasuredSpec:
 
     @property
     def caveat(self) -> str:
+        data = self.statement["data"]
+        calibration = "They include the calibration's statistical error"
+        if "calibration" not in data:
+            calibration = "They take the vacuum variance as exact"
         return (
-            f"The {2 * len(self.statement['measured'])} intervals hold together with confidence"
-            f" {self.statement['data']['confidence']}, in a normal approximation for independent samples. This is no"
-            " finite-size security proof: the certified rate is asymptotic, and assumes that the intervals hold."
+            f"The intervals hold together with confidence {data['confidence']}, in a normal approximation for"
+            f" independent samples. {calibration}. This is no finite-size security proof: the certified rate is"
+            " asymptotic, and assumes that the intervals hold."
         )
+
+    def lines(self) -> list[str]:
+        """The calibration, the centres and the intervals, for a terminal."""
+        return summary.lines(self.statement)
 
     def to_toml(self) -> str:
         paragraphs = [
@@ -72,68 +79,69 @@ def check_output(path: str | os.PathLike[str], *inputs: str | os.PathLike[str]) 
 
 
 def estimate(
-    samples: str | os.PathLike[str],
+    samples: Files | Capture,
     spec: Spec,
     *,
-    vacuum_variance: Number = "0.5",
+    vacuum_variance: Number | None = None,
+    vacuum: Files | Capture | None = None,
+    dark: Files | Capture | None = None,
     confidence: Number = "0.999",
+    per_signal: bool = True,
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> MeasuredSpec:
-    """The spec with its statistics replaced by those of a CSV, .npy, .npz or .mat file of samples.
+    """The spec with its statistics replaced by those of the samples.
 
-    An outcome is ζ = (x + ip)/√(2·vacuum_variance). The intervals hold together with probability `confidence`,
-    in a normal approximation; that is no finite-size security proof.
+    `vacuum` and `dark` are captures to calibrate by. Without them an outcome is ζ = (x + ip)/√(2·vacuum_variance),
+    where the default is 0.5. The moments are pooled over the signals, unless `per_signal` is set. The intervals hold
+    together with probability `confidence`, in a normal approximation; that is no finite-size security proof.
     """
-    variance, level = read_vacuum_variance(vacuum_variance), read_confidence(confidence)
+    capture, level, report = Capture.of(samples), read_confidence(confidence), progress or (lambda message: None)
     link, tables = _read_setup(spec, settings or {})
-    sums = Sums(link.source.states, link.key_map, float(variance))
-    notes: list[str] = []
+    receiver = read_receiver(capture, vacuum, dark, vacuum_variance, tables, level, report)
+    tables = receiver.in_spec(tables)
+    link, sums = _link(tables), Sums(link.source.states, link.key_map)
 
     def consume(batch: Batch) -> None:
         sums.add(batch)
-        if progress:
-            progress(f"reading samples: {sums.counts.sum():,}")
+        report(f"reading samples: {sums.counts.sum():,}")
 
-    digest = read_samples(samples, consume, notes.append)
-    name = printable(Path(samples).name)
-    _require_enough(sums, name)
-    # Bonferroni: each signal has two intervals, and each interval two ends.
-    quantile = -NormalDist().inv_cdf(float(1 - level) / (4 * sums.states))
-    data = {
-        "file": name,
-        "sha256": digest,
-        "samples": int(sums.counts.sum()),
-        "confidence": level,
-        "vacuum_variance": variance,
-    }
+    reading = capture.read(consume, geometry.signals(link.source)[0], receiver.calibration.scale)
+    receiver.require_apart(reading)
+    _require_enough(sums, capture.name)
+    data = {**reading.table(), "confidence": level, **receiver.record, "key_map": tables["key_map"]}
     try:
-        measured = [_measured_table(sums, signal, quantile) for signal in range(sums.states)]
-        statement = load_spec({**tables, "data": data, "measured": measured})
+        statistics = intervals.tables(link.source, sums, level, receiver.calibration, per_signal=per_signal)
+        statement = load_spec({**tables, "data": data, **statistics})
     except InputError as error:
-        spread = float(variance) * (1 + sums.moments(0, tuple(sums.mean(0)))[0].value)
+        variance = float(receiver.calibration.shot_noise[0])
+        spread = variance * sums.average(0, sums.means[0], terms(s=1)).value
         raise InputError(
-            f"{name} gives no usable statistics: {error}. Signal 0 has variance {spread:.6g} per quadrature, and the"
-            f" vacuum variance given is {variance:g}; {_CALIBRATION}"
+            f"{capture.name} gives no usable statistics: {error}. Signal 0 has variance {spread:.6g} per quadrature,"
+            f" and the vacuum variance is {variance:g}; {_CALIBRATION}"
         ) from None
-    inputs = [Path(path).absolute() for path in (samples, spec) if not isinstance(path, Mapping)]
-    return MeasuredSpec(statement, (*notes, *_doubts(link, sums)), tuple(inputs))
+    paths = [*capture.paths, *receiver.paths, *([] if isinstance(spec, Mapping) else [Path(spec)])]
+    notes = (*reading.notes, *receiver.notes, *_doubts(link, sums))
+    return MeasuredSpec(statement, notes, tuple(path.absolute() for path in paths))
 
 
 def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str, Any]]:
-    """Everything but the statistics, checked before any sample is read."""
+    """Everything but the statistics, checked before any sample is read. The key map has its defaults filled in."""
     for key in settings:
         if key.strip().lower().replace("[", ".").partition(".")[0] in _STATISTICS:
             raise InputError(f"setting {printable(key)} would have no effect: the samples replace that table")
     tables = _without_statistics(read_spec(_without_statistics(read_spec(spec)), settings))
-    link = read_dmcv({**tables, "channel": {"loss_db": "100", "excess_noise": "0"}})
-    return link, tables
+    if isinstance(tables.get("proof"), dict):
+        tables["proof"].pop("quadratures", None)  # measured statistics bring their own ⟨a⟩ and ⟨a²⟩
+    return _link(tables), {**tables, "key_map": load_spec(tables | _NO_STATISTICS)["key_map"]}
+
+
+def _link(tables: dict[str, Any]) -> Link:
+    return read_dmcv(tables | _NO_STATISTICS)
 
 
 def _require_enough(sums: Sums, name: str) -> None:
     sizes = sums.sizes
-    if not sizes.any():
-        raise InputError(f"{name} holds no samples")
     if not sizes.all():
         missing = ", ".join(map(str, np.flatnonzero(sizes == 0)))
         raise InputError(
@@ -144,30 +152,6 @@ def _require_enough(sums: Sums, name: str) -> None:
             f"{name} has too few samples: {sizes.min()} of signal {sizes.argmin()}. Each signal needs at least"
             f" {FEWEST_SAMPLES}, and a useful interval needs millions"
         )
-
-
-def _rounded(value: float, places: int, rounding: str) -> str:
-    exact = Context(prec=400)
-    return f"{exact.plus(Decimal(value).quantize(Decimal(f'1e-{places}'), rounding, exact)):f}"
-
-
-def _measured_table(sums: Sums, signal: int, quantile: float) -> dict[str, Any]:
-    if np.abs(sums.mean(signal)).max() > limits.AMPLITUDE:
-        raise InputError(
-            f"signal {signal} is centred at |ζ| = {np.hypot(*sums.mean(signal)):.4g}, past the limit of"
-            f" {limits.AMPLITUDE}; subtract any offset of the digitiser"
-        )
-    x, p = (_rounded(part, CENTRE_PLACES, ROUND_HALF_EVEN) for part in sums.mean(signal))
-
-    def interval(mean: Mean) -> list[str]:
-        half = quantile * mean.standard_error
-        return [
-            _rounded(mean.value - half, MOMENT_PLACES, ROUND_FLOOR),
-            _rounded(mean.value + half, MOMENT_PLACES, ROUND_CEILING),
-        ]
-
-    n, n2 = sums.moments(signal, (float(x), float(p)))
-    return {"centre": [x, p], "n": interval(n), "n2": interval(n2), "counts": sums.counts[signal].tolist()}
 
 
 def _doubts(link: Link, sums: Sums) -> Iterator[str]:
@@ -186,12 +170,11 @@ def _doubts(link: Link, sums: Sums) -> Iterator[str]:
             f"signal {worst} makes up {sizes[worst] / total:.6g} of the samples, but the spec sends it with probability"
             f" {probabilities[worst]:.6g}; the proof uses the spec's"
         )
-    means = np.array([sums.mean(signal) for signal in range(sums.states)])
-    noise = np.array([sums.moments(signal, tuple(mean))[0].value for signal, mean in enumerate(means)])
+    centres = sums.means
+    noise = np.array([sums.average(i, centre, terms(s=1, one=-1)).value for i, centre in enumerate(centres)])
     excess = float(noise @ sizes / total) - double(link.detector.noise)
     if excess > 0.25 + 6 / np.sqrt(total):
         yield f"the outcomes are noisier than the detector by {excess:.3g} shot-noise units; check that {_CALIBRATION}"
-    centres = means @ [1, 1j]
     weighted = sizes * amplitudes
     gain = np.vdot(weighted, centres) / max(np.vdot(weighted, amplitudes).real, 1e-300)
     allowed = 0.1 * np.abs(centres).max() + 6 * np.sqrt((1 + noise) / sizes)

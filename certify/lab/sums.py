@@ -11,17 +11,25 @@ from certify.lab.batch import Batch
 from certify.models.common import double
 from certify.solver.problem import Array
 from proofs import limits
-from proofs.errors import InputError
 from proofs.protocols.dmcv.key_map import Band, KeyMap, Sectors
 
-PIECE_ROWS = 2**15  # small enough for the processor's cache
-LARGEST_OUTCOME = 1e30  # its eighth power is still a double
+TERMS = ("one", "u", "v", "s", "uv", "d", "su", "sv", "ss")  # d is u² − v², and the other names are products
+
+
+def terms(**weights: float) -> Array:
+    """A weighted sum of `TERMS`, as its vector of weights."""
+    return np.array([weights.get(name, 0.0) for name in TERMS])
+
+
+_BY_U = ({}, {"one": 1}, {}, {"u": 2}, {"v": 1}, {"u": 2}, {"s": 2, "d": 1}, {"uv": 2}, {"su": 4})
+_BY_V = ({}, {}, {"one": 1}, {"v": 2}, {"u": 1}, {"v": -2}, {"uv": 2}, {"s": 2, "d": -1}, {"sv": 4})
+_DERIVATIVES = np.array([[terms(**derivative) for derivative in table] for table in (_BY_U, _BY_V)])
 
 
 def key_symbols(key_map: KeyMap, x: Array, p: Array) -> Array:
-    """The key symbol of each outcome ζ = x + ip, or the number of symbols for a discarded one.
+    """The region r = announcement·symbols + z of each outcome ζ = x + ip, or the number of regions for a discarded one.
 
-    An outcome on an edge between two regions goes to the anticlockwise sector, or to the upper band.
+    An outcome on an edge goes to the anticlockwise sector or slice, to the outer ring, or to the upper band.
     """
     count = key_map.symbols
     if not isinstance(key_map, Sectors):
@@ -33,11 +41,18 @@ def key_symbols(key_map: KeyMap, x: Array, p: Array) -> Array:
     position *= count
     position += 0.5 + count * (2 - double(key_map.rotation_degrees) / 360)
     whole = position.astype(np.intp)
-    kept = x * x + p * p >= double(key_map.radius) ** 2
+    square, guard = x * x + p * p, double(key_map.guard) * count / (2 * math.pi)
+    kept = square >= double(key_map.radius) ** 2
+    if key_map.outer is not None:
+        kept &= square < double(key_map.outer) ** 2
     if key_map.guard:
-        kept &= np.abs(position - whole - 0.5) <= 0.5 - double(key_map.guard) * count / (2 * math.pi)
-    whole *= kept
-    return np.append(count, np.arange(1, 4 * count) % count).take(whole)
+        kept &= np.abs(position - whole - 0.5) <= 0.5 - guard
+    regions = np.append(key_map.regions, np.arange(1, 4 * count) % count).take(whole * kept)
+    if key_map.announcements > 1:
+        ring = np.searchsorted([double(edge) ** 2 for edge in key_map.edges], square, side="right")
+        piece = ((position - whole - guard) * (key_map.slices / (1 - 2 * guard))).clip(0, key_map.slices - 1)
+        regions += kept * count * (ring * key_map.slices + piece.astype(np.intp))
+    return regions
 
 
 def _band_index(bands: list[Band], values: Array) -> Array:
@@ -52,79 +67,57 @@ def _band_index(bands: list[Band], values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Mean:
+    """A sample mean and its variance. `response` is its gradient along the errors that `Calibration.error` bounds."""
+
     value: float
-    standard_error: float
+    variance: float
+    response: Array
+
+    def standard_error(self, calibration_error: float) -> float:
+        return math.sqrt(self.variance + calibration_error**2 * (self.response @ self.response))
 
 
 class Sums:
-    """For each signal, the Gram matrix of (1, u, v, s, uv, u² − v², su, sv, s²), and the key counts.
+    """For each signal, the Gram matrix of `TERMS`, and the key counts.
 
-    Here u + iv = ζ − origin and s = u² + v². About any centre, |ζ − centre|² and its square are linear in those
-    nine terms, so one pass gives their means and variances about a centre that is chosen afterwards. Each
-    signal's origin is the median of its first samples, so that an offset does not cancel digits.
+    Here u + iv = ζ − origin and s = u² + v². The terms about any other point are linear in these, so one pass gives
+    means and variances about centres that are chosen afterwards. Each signal's origin is the median of its first
+    samples, so that an offset does not cancel digits.
     """
 
-    def __init__(self, states: int, key_map: KeyMap, vacuum_variance: float) -> None:
+    def __init__(self, states: int, key_map: KeyMap) -> None:
         self.states, self.key_map = states, key_map
-        self.unit = math.sqrt(2 * vacuum_variance)
         self.origins = np.zeros((states, 2))
         self.grams = np.zeros((states, 9, 9))
-        self.counts = np.zeros((states, key_map.symbols + 1), np.int64)
-        self._terms = np.ones((9, PIECE_ROWS))
+        self.counts = np.zeros((states, key_map.regions + 1), np.int64)
+        self._terms = np.ones((9, 0))
 
     @property
     def sizes(self) -> Array:
         return self.counts.sum(axis=1)
 
+    @property
+    def means(self) -> Array:
+        """Each signal's mean outcome."""
+        return (self.origins + self.grams[:, 0, 1:3] / self.grams[:, 0, :1]) @ [1, 1j]
+
     def add(self, batch: Batch) -> None:
-        with np.errstate(all="ignore"):  # NaN and overflow are looked for, and named
-            labels = self._labels(batch)
-            for start in range(0, len(labels), PIECE_ROWS):
-                piece = slice(start, start + PIECE_ROWS)
-                x, p = (self._outcomes(batch, column, piece) for column in ("x", "p"))
-                self._add_piece(labels[piece], x, p)
-
-    def _labels(self, batch: Batch) -> Array:
-        labels = batch.signal.astype(np.uint8)
-        wrong = (labels != batch.signal) | (labels >= self.states)
-        if wrong.any():
-            row = int(wrong.argmax())
-            value = float(batch.signal[row])
-            from_one = bool(value == self.states and not self.sizes[0] and batch.signal.all())
-            raise InputError(
-                f"{batch.place(row)}: signal = {value:.10g} is not a whole number from 0 to {self.states - 1}, an"
-                " index in the constellation's order"
-                + "; no signal is 0 so far, so the labels seem to start at 1: subtract 1 from each"
-                * from_one
-            )
-        return labels
-
-    def _outcomes(self, batch: Batch, column: str, piece: slice) -> Array:
-        given = getattr(batch, column)[piece]
-        values = given.astype(float)
-        values /= self.unit
-        if not -LARGEST_OUTCOME < values.min() <= values.max() < LARGEST_OUTCOME:
-            row = int((np.abs(values) < LARGEST_OUTCOME).argmin())
-            problem = (
-                "is far too large for the vacuum variance" if np.isfinite(given[row]) else "is not a finite number"
-            )
-            raise InputError(f"{batch.place(piece.start + row)}: {column} = {given[row]} {problem}")
-        return values
-
-    def _add_piece(self, labels: Array, x: Array, p: Array) -> None:
+        labels, x, p = batch.signal, batch.x, batch.p
+        if len(labels) > self._terms.shape[1]:
+            self._terms = np.ones((9, len(labels)))
         cells = key_symbols(self.key_map, x, p) + labels.astype(np.intp) * self.counts.shape[1]
         counts = np.bincount(cells, minlength=self.counts.size).reshape(self.counts.shape)
         sizes = counts.sum(axis=1)
         runs = [slice(stop - size, stop) for size, stop in zip(sizes, sizes.cumsum(), strict=True)]
 
-        terms = self._terms[:, : len(labels)]
-        _, u, v, s, uv, difference, su, sv, ss = terms
+        rows = self._terms[:, : len(labels)]
+        _, u, v, s, uv, difference, su, sv, ss = rows
         order = labels.argsort(kind="stable")
         x.take(order, out=u, mode="clip")
         p.take(order, out=v, mode="clip")
         for i in np.flatnonzero((sizes > 0) & (self.sizes == 0)):
-            self.origins[i] = np.median(terms[1:3, runs[i]], axis=1).clip(-limits.AMPLITUDE, limits.AMPLITUDE)
-        terms[1:3] -= self.origins.T.repeat(sizes, axis=1)
+            self.origins[i] = np.median(rows[1:3, runs[i]], axis=1).clip(-limits.AMPLITUDE, limits.AMPLITUDE)
+        rows[1:3] -= self.origins.T.repeat(sizes, axis=1)
         np.multiply(u, u, out=su)
         np.multiply(v, v, out=sv)
         np.add(su, sv, out=s)
@@ -132,27 +125,20 @@ class Sums:
         for left, right, product in ((u, v, uv), (s, u, su), (s, v, sv), (s, s, ss)):
             np.multiply(left, right, out=product)
         for gram, run in zip(self.grams, runs, strict=True):
-            gram[:, 1:] += terms[:, run] @ terms[1:, run].T  # BLAS's symmetric product is slower at this shape
+            gram[:, 1:] += rows[:, run] @ rows[1:, run].T  # BLAS's symmetric product is slower at this shape
         self.counts += counts
         self.grams[:, 1:, 0], self.grams[:, 0, 0] = self.grams[:, 0, 1:], self.sizes
 
-    def mean(self, signal: int) -> Array:
-        """The mean of (Re ζ, Im ζ)."""
-        return self.origins[signal] + self.grams[signal, 0, 1:3] / self.grams[signal, 0, 0]
-
-    def moments(self, signal: int, centre: tuple[float, float]) -> tuple[Mean, Mean]:
-        """The means of r² − 1 and of r⁴ − 3r² + 1, for r = |ζ − centre|."""
-        a, b = centre - self.origins[signal]
-        c = a * a + b * b
-        one = np.eye(9)[0]
-        square = np.array([c, -2 * a, -2 * b, 1, 0, 0, 0, 0, 0])
-        fourth = np.array([c * c, -4 * a * c, -4 * b * c, 4 * c, 8 * a * b, 2 * (a * a - b * b), -4 * a, -4 * b, 1])
+    def average(self, signal: int, centre: complex, weights: Array) -> Mean:
+        """The mean of a weighted sum of `TERMS`, taken about the centre."""
+        a, b = np.array([centre.real, centre.imag]) - self.origins[signal]
+        step = -(a * _DERIVATIVES[0] + b * _DERIVATIVES[1])
+        shift = sum(np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(5))  # Taylor's series ends
         size = self.grams[signal, 0, 0]
-        gram = self.grams[signal] / size
-
-        def mean(weights: Array) -> Mean:
-            value = float(weights @ gram[0])
-            deviation = weights - value * one
-            return Mean(value, math.sqrt(max(deviation @ gram @ deviation, 0) / (size - 1)))
-
-        return mean(square - one), mean(fourth - 3 * square + one)
+        gram = shift @ self.grams[signal] @ np.transpose(shift) / size
+        value = float(weights @ gram[0])
+        deviation = weights - value * terms(one=1)
+        outcome = np.array([terms(one=centre.real, u=1), terms(one=centre.imag, v=1), terms(one=1)])
+        (xx, xp, x), (px, pp, p) = weights @ _DERIVATIVES @ gram @ outcome.T  # means of ∂f/∂x·x, ∂f/∂x·p, ∂f/∂x, …
+        response = np.array([xx, pp, (xp + px) / math.sqrt(2), x, p]) / 2
+        return Mean(value, max(float(deviation @ gram @ deviation), 0) / (size - 1), response)

@@ -7,25 +7,47 @@ from typing import Any
 
 from proofs.errors import InputError
 from proofs.protocols.dmcv import key_map
-from proofs.reading.fields import Range, Table, quote
+from proofs.reading.fields import ANY, NONNEGATIVE, UNIT_INTERVAL, Range, Table, numbers, quote
 
-KEYS = ("file", "sha256", "samples", "confidence", "vacuum_variance", "key_map")
+FILE_KEYS = ("file", "sha256", "samples")
+KEYS = (*FILE_KEYS, "confidence", "vacuum_variance", "key_map", "calibration", "vacuum", "dark")
+CALIBRATION_KEYS = ("offset", "shot_noise", "skew_degrees", "electronic_noise", "error")
+POSITIVE = Range(0, open_low=True)
 
 
 def read_provenance(statement: Table) -> None:
     table = statement.table("data", KEYS)
+    read_files(table)
+    if "confidence" in table:
+        table.number("confidence", Range(0, 1, open_low=True, open_high=True))
+    if "calibration" in table:
+        _read_calibration(table)
+    elif "vacuum_variance" in table:
+        table.number("vacuum_variance", POSITIVE)
+    if "key_map" in table and "key_map" in statement.filled:
+        _require_same_key_map(table.table("key_map", key_map.KEYS), statement.filled["key_map"])
+
+
+def read_files(table: Table) -> None:
     table.text("file")
     digest = table.value("sha256")
     if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
-        raise InputError(f"data.sha256 = {quote(digest)} must be 64 lower-case hexadecimal digits")
+        raise InputError(f"{table.name('sha256')} = {quote(digest)} must be 64 lower-case hexadecimal digits")
     if "samples" in table:
         table.integer("samples", 1, 10**18)
-    if "confidence" in table:
-        table.number("confidence", Range(0, 1, open_low=True, open_high=True))
-    if "vacuum_variance" in table:
-        table.number("vacuum_variance", Range(0, open_low=True))
-    if "key_map" in table and "key_map" in statement.filled:
-        _require_same_key_map(table.table("key_map", key_map.KEYS), statement.filled["key_map"])
+
+
+def _read_calibration(data: Table) -> None:
+    table = data.table("calibration", CALIBRATION_KEYS)
+    pairs = {"offset": ANY, "shot_noise": POSITIVE}
+    read_files(data.table("vacuum", FILE_KEYS))
+    if "dark" in data:
+        read_files(data.table("dark", FILE_KEYS))
+        pairs["electronic_noise"] = NONNEGATIVE
+    for key, allowed in pairs.items():
+        numbers(table.value(key), table.name(key), 2, allowed)
+    table.number("skew_degrees", Range(-45, 45))
+    table.number("error", UNIT_INTERVAL)
 
 
 def _require_same_key_map(recorded: Table, stated: dict[str, Any]) -> None:

@@ -1,0 +1,122 @@
+"""From a capture's sums to a statement's `measured` and `pooled` tables: centres, intervals and counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from certify.lab.calibration import Calibration
+from certify.lab.sums import Mean, Sums, terms
+from certify.models.dmcv import geometry
+from certify.solver.problem import Array
+from proofs import limits
+from proofs.errors import InputError
+from proofs.protocols.dmcv.source import Psk, Source
+
+CENTRE_PLACES, MOMENT_PLACES = 6, 8
+SYMMETRIC_PLACES = 16  # for rotations that take no short decimal to another
+NEGLIGIBLE = 0.4  # the standard errors of ⟨n⟩ that symmetric centres may add to it
+WRITTEN = ("n", "n2")
+_RADIAL = {"n": terms(s=1, one=-1), "n2": terms(ss=1, s=-3, one=1), "pairs": terms(ss=1, s=-4, one=2)}
+_POWERS = {"a": 1, "a2": 2}
+
+
+def tables(
+    source: Source,
+    sums: Sums,
+    confidence: Decimal,
+    calibration: Calibration,
+    *,
+    per_signal: bool = False,
+    like: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The statistics' tables. With a statement as `like`, they have its centres and its choice of moments."""
+    if like is None:
+        centres = _choose_centres(source, sums, symmetric=not per_signal)
+        keys = [WRITTEN if per_signal else ()] * sums.states + [() if per_signal else WRITTEN]
+    else:
+        centres = [row["centre"] for row in like["measured"]]
+        given = (*like["measured"], like.get("pooled", {}))
+        keys = [tuple(key for key in (*_RADIAL, *_POWERS) if key in table) for table in given]
+    *own_keys, pooled_keys = keys
+    points = [complex(*(float(Fraction(part)) for part in centre)) for centre in centres]
+
+    # Bonferroni: each end of each interval gets an equal share of the risk.
+    count = len(pooled_keys) + sum(2 if key in _POWERS else 1 for row in own_keys for key in row)
+    quantile = -NormalDist().inv_cdf(calibration.interval_risk(confidence) / (2 * count))
+
+    def interval(mean: Mean, bias: float = 0.0) -> list[str]:
+        half = quantile * mean.standard_error(float(calibration.error))
+        return [
+            _rounded(mean.value - half, MOMENT_PLACES, ROUND_FLOOR),
+            _rounded(mean.value + half + bias, MOMENT_PLACES, ROUND_CEILING),
+        ]
+
+    def own(signal: int, key: str) -> list[Any]:
+        parts = [interval(sums.average(signal, points[signal], _weights(key, turn))) for turn in (1, -1j)]
+        return parts if key in _POWERS else parts[0]
+
+    rows = [
+        {"centre": centre, **{key: own(i, key) for key in own_keys[i]}, "counts": sums.counts[i].tolist()}
+        for i, centre in enumerate(centres)
+    ]
+    if not pooled_keys:
+        return {"measured": rows}
+    probabilities = geometry.signals(source)[1]
+    pooled = {key: _pooled(sums, probabilities, points, key) for key in pooled_keys}
+    # Centres that were fitted to these samples lie nearer to them than to fresh ones, by at most about this much.
+    fitted = 2 * (1 + pooled["n"].value) * float(np.sum(probabilities / sums.sizes))
+    return {"measured": rows, "pooled": {key: interval(mean, fitted * (key == "n")) for key, mean in pooled.items()}}
+
+
+def _weights(key: str, factor: complex) -> Array:
+    """The moment in `TERMS`. For a and a2 it is the real part of factor·w or of factor·w², with w = ζ − centre."""
+    if key == "a":
+        return terms(u=factor.real, v=-factor.imag)
+    return terms(d=factor.real, uv=-2 * factor.imag) if key == "a2" else _RADIAL[key]
+
+
+def _pooled(sums: Sums, probabilities: Array, centres: Sequence[complex], key: str) -> Mean:
+    """Each signal's mean is weighted by the spec's probability, whatever its share of the samples."""
+    means = [sums.average(i, c, _weights(key, c.conjugate() ** _POWERS.get(key, 0))) for i, c in enumerate(centres)]
+    return Mean(
+        float(probabilities @ [mean.value for mean in means]),
+        float(probabilities**2 @ [mean.variance for mean in means]),
+        probabilities @ [mean.response for mean in means],
+    )
+
+
+def _choose_centres(source: Source, sums: Sums, symmetric: bool) -> list[list[str]]:
+    """A scaled copy of the constellation, else a scaled and turned one, else the means: the first that fits.
+
+    Any centres are sound. A copy lets the solver use the link's symmetry, and adds its squared misfit to ⟨n⟩.
+    """
+    means = sums.means
+    if np.abs(means.view(float)).max() > limits.AMPLITUDE:
+        raise InputError(
+            f"signal {np.abs(means).argmax()} is centred at |ζ| = {np.abs(means).max():.4g}, past the limit of"
+            f" {limits.AMPLITUDE}; subtract any offset of the digitiser"
+        )
+    amplitudes, probabilities = geometry.signals(source)
+    centres, places = means, CENTRE_PLACES
+    if symmetric and amplitudes.any():
+        gain = np.vdot(probabilities * amplitudes, means) / (probabilities @ np.abs(amplitudes) ** 2)
+        noise = _pooled(sums, probabilities, list(means), "n")
+        by_chance = (1 + noise.value) * np.sum(probabilities / sums.sizes)
+        allowed = 4 * by_chance + NEGLIGIBLE * noise.standard_error(0)
+        for copy in (np.round(factor, CENTRE_PLACES) * amplitudes for factor in (gain.real, gain)):
+            if probabilities @ np.abs(means - copy) ** 2 <= allowed:
+                centres = copy
+                places = SYMMETRIC_PLACES if isinstance(source, Psk) and 4 % source.states else CENTRE_PLACES
+                break
+    return [[_rounded(part, places, ROUND_HALF_EVEN) for part in (centre.real, centre.imag)] for centre in centres]
+
+
+def _rounded(value: float, places: int, rounding: str) -> str:
+    exact = Context(prec=400)
+    return f"{exact.plus(Decimal(value).quantize(Decimal(f'1e-{places}'), rounding, exact)):f}"

@@ -1,0 +1,45 @@
+"""A measured statement's calibration, centres and intervals, as lines for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+_MOMENTS = ("n", "n2", "pairs")
+
+
+def lines(statement: Mapping[str, Any]) -> list[str]:
+    keys = ["centre", *(key for key in _MOMENTS if key in statement["measured"][0])]
+    rows = [["signal", "samples", *keys]]
+    for signal, table in enumerate(statement["measured"]):
+        rows.append([str(signal), f"{sum(map(int, table['counts'])):,}", *(_pair(table[key]) for key in keys)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        *_calibration(statement),
+        *("".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True)) for row in rows),
+        *(f"  {f'pooled {key}':<16}{_pair(ends)}" for key, ends in statement.get("pooled", {}).items()),
+    ]
+
+
+def _pair(values: list[str]) -> str:
+    return "[{:>9.11}, {:>9.11}]".format(*values)
+
+
+def _calibration(statement: Mapping[str, Any]) -> list[str]:
+    found = statement["data"].get("calibration")
+    if found is None:
+        return []
+
+    def both(key: str) -> str:
+        return "{:.6g} in x and {:.6g} in p".format(*map(float, found[key]))
+
+    entries = {
+        "offset": both("offset"),
+        "shot noise": f"{both('shot_noise')}, each ± {float(found['error']):.2%}",
+        "skew": f"{float(found['skew_degrees']):.3f}°",
+    }
+    if "electronic_noise" in found:
+        trusted = statement["detector"]["electronic_noise"]
+        use = f"{trusted} is trusted" if float(trusted) else "it counts as Eve's, as the spec trusts none"
+        entries["dark noise"] = f"{both('electronic_noise')}, in shot-noise units; {use}"
+    return [f"  {label:<16}{text}" for label, text in entries.items()]
