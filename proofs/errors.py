@@ -35,6 +35,17 @@ class InputError(VerificationError, ValueError):
     exit_code = 2
 
 
+class PlanNeeded(InputError):
+    """`certificate` is a block, which only its plan can prove."""
+
+    def __init__(self, certificate: dict[str, Any]) -> None:
+        super().__init__("this is the certificate of a block, which is proved only together with its plan")
+        self.certificate = certificate
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.certificate,)
+
+
 class SignatureError(VerificationError):
     """The bound in `verdict` is proved, but a signature is invalid or no listed key signed it."""
 

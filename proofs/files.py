@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from proofs import limits
 from proofs.errors import InputError
+from proofs.keys.plan import PlanVerdict
+from proofs.keys.total import Total
+from proofs.reading import document
 from proofs.reading.fields import printable
 from proofs.signers import AllowedSigner, parse_allowed_signers
 from proofs.verdict import Verdict
-from proofs.verifier import verify_bytes
+from proofs.verifier import verify_block, verify_bytes
 
 Source = Mapping[str, Any] | bytes | str | os.PathLike[str]
 
@@ -55,7 +58,26 @@ def read_signers(signers: bytes | str | os.PathLike[str] | None) -> list[Allowed
 def verify(certificate: Source, signers: bytes | str | os.PathLike[str] | None = None) -> Verdict:
     """Prove a certificate's claim, given as a path, JSON text or bytes, a mapping or a `Certificate`.
 
-    `signers` is an OpenSSH allowed_signers file, as a path or bytes; with it, a listed key must have signed.
-    Raises `NotProved`, `InputError` or `SignatureError`; it never returns a negative answer.
+    A plan gets a `PlanVerdict`. `signers` is an OpenSSH allowed_signers file, as a path or bytes;
+    with it, a listed key must have signed. Raises `NotProved`, `InputError` or `SignatureError`; it never returns
+    a negative answer.
     """
     return verify_bytes(certificate_bytes(certificate), read_signers(signers))
+
+
+def verify_blocks(
+    plan: Source | Verdict, blocks: Iterable[Source], signers: bytes | str | os.PathLike[str] | None = None
+) -> Total:
+    """Prove a plan once, unless it is given as its verdict, then each of its blocks, and total them.
+
+    Raises as `verify` does, and `InputError` for a block that is given twice.
+    """
+    allowed, total = read_signers(signers), Total()
+    proved = plan if isinstance(plan, Verdict) else verify_bytes(certificate_bytes(plan), allowed)
+    if not isinstance(proved, PlanVerdict):
+        raise InputError("this certificate is no plan: it holds an asymptotic rate, and has no [finite] table")
+    if isinstance(blocks, Mapping | bytes | str | os.PathLike):
+        raise InputError("blocks must be a list of certificates")
+    for k, block in enumerate(blocks):
+        total.add(verify_block(proved, document.parse(certificate_bytes(block)), allowed), f"block {k}")
+    return total

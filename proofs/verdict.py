@@ -21,6 +21,7 @@ REDUCTIONS = {
     "tail": "tail reduction (this project's own theorem; not peer-reviewed)",
     "flag-state": "flag-state squasher (Zhang, Coles, Winick, Lin and Lütkenhaus; peer-reviewed)",
     "cross-click": "weight reduction with a stronger cross-click constraint (this project's own; not peer-reviewed)",
+    "finite": "entropy accumulation (published), with this project's own finite-size theorems (not peer-reviewed)",
 }
 NO_STATE = "No state is shown to fit the statistics. If none does, the claim is empty, and any rate could be proved."
 _NUMBERS = ("key_rate", "key_rate_at_most", "entropy", "leak", "least_leak", "weight", "correction", "widening")
@@ -112,11 +113,9 @@ class Verdict:
         line = f"{self.status.upper()}: key rate ≥ {self.key_rate:f} {UNIT}"
         return line if self.key_rate > 0 else f"{line}; this certifies no key"
 
-    def details(self) -> list[tuple[str, str]]:
-        """Labelled lines for a terminal, with the certificate's own text made harmless."""
-        rows = [("condition", text) for text in self.conditions] + [("warning", text) for text in self.warnings]
-        rows += [("title", self.title)] if self.title else []
-        rows.append(("entropy H(Z|E)", f"≥ {self.entropy:f} {UNIT}, after all corrections"))
+    def findings(self) -> list[tuple[str, str]]:
+        """The lines of `details` that belong to this kind of certificate."""
+        rows = [("entropy H(Z|E)", f"≥ {self.entropy:f} {UNIT}, after all corrections")]
         if self.weight is not None and self.correction is not None:
             rows.append(("correction Δ", f"≤ {self.correction:f} {UNIT}, already subtracted"))
             rows.append(("weight W", f"≤ {self.weight:g} (a probability)"))
@@ -131,6 +130,13 @@ class Verdict:
         rows.append(("consistency", fit))
         if leans := [f"{s.input} (±{s.step:g} may cost {s.cost:.1e})" for s in self.sensitivities[:3]]:
             rows.append(("leans on", ", ".join(leans)))
+        return rows
+
+    def details(self) -> list[tuple[str, str]]:
+        """Labelled lines for a terminal, with the certificate's own text made harmless."""
+        rows = [("condition", text) for text in self.conditions] + [("warning", text) for text in self.warnings]
+        rows += [("title", self.title)] if self.title else []
+        rows += self.findings()
         rows += [("assumes" if k == 0 else "", text) for k, text in enumerate(self.assumptions)]
         rows.append(("signature", f"{self.signature} (a signature shows origin, not truth)"))
         for signer in self.signers:

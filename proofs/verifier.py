@@ -8,18 +8,23 @@ from __future__ import annotations
 
 import hashlib
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from flint import arb, ctx, fmpq
 
 from proofs.core.checks import Checks
-from proofs.errors import InputError, SignatureError
+from proofs.errors import InputError, PlanNeeded, SignatureError
+from proofs.keys.block import BlockVerdict, conclude_block, is_block, read_block
+from proofs.keys.concluding import conclude_plan, read_plan_claim
+from proofs.keys.plan import PlanVerdict
 from proofs.protocols import read_statement, sensitivity
 from proofs.protocols.common import Outcome
+from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import Table
 from proofs.signatures import check_signatures
@@ -29,6 +34,8 @@ from proofs.verdict import DIGITS, NO_STATE, Verdict, decimal, round_down, round
 PRECISION = 128
 LEAK_ROUNDING = fmpq(1, 10**9)  # a leak this near below the Shannon limit counts as rounded, if the claim pays for it
 _ONE_AT_A_TIME = threading.RLock()
+
+Concluded = TypeVar("Concluded", bound=Verdict)
 
 
 @contextmanager
@@ -93,49 +100,85 @@ def _sensitivities(proof: Proof) -> list[sensitivity.Sensitivity]:
     return sorted(found, key=lambda item: -item.cost)
 
 
-def conclude(certificate: dict[str, Any], proof: Proof, allowed: Sequence[AllowedSigner] | None) -> Verdict:
-    """Compare the claim with the proof of this certificate's own witness, then check its signatures."""
-    signed, outcome, bound = certificate["signed"], proof.outcome, proof.outcome.bound
-    claim, upper = read_claim(signed["claim"])
+def _conclude_rate(proof: Proof, raw_claim: Any, shared: dict[str, Any]) -> Verdict:
+    outcome, bound = proof.outcome, proof.outcome.bound
+    claim, upper = read_claim(raw_claim)
     if (upper is None) != (outcome.attack is None):
         raise InputError("claim.key_rate_at_most and witness.attacks go together; give both or neither")
+    proof.checks.at_most("claim", claim, proof.rate, "the claimed rate is at most the entropy minus the leak")
+    if outcome.attack is not None and upper is not None:
+        requirement = "the attack's entropy minus the leak is at most the claimed upper bound"
+        proof.checks.at_most("upper claim", outcome.attack - outcome.leak, upper, requirement)
+    limit, leaning = _unmet_limit(outcome, claim), _sensitivities(proof)
+    return Verdict(
+        key_rate=decimal(claim, ROUND_FLOOR, DIGITS),
+        key_rate_at_most=None if upper is None else decimal(upper, ROUND_CEILING, DIGITS),
+        entropy=round_down(bound.entropy),
+        leak=round_up(outcome.leak),
+        weight=None if bound.weight is None else round_up(bound.weight),
+        correction=None if bound.correction is None else round_up(bound.correction),
+        reduction=outcome.reduction,
+        consistent=outcome.consistent,
+        conditions=_conditions(outcome, limit),
+        warnings=(*outcome.warnings, *sensitivity.digit_warnings(leaning, round_down(proof.rate))),
+        sensitivities=tuple(leaning[: sensitivity.MOST_LISTED]),
+        least_leak=None if limit is None else round_up(limit),
+        widening=None if outcome.widening is None else round_up(outcome.widening, 2),
+        assumptions=tuple(outcome.assumptions),
+        checks=dict(proof.checks.passed),
+        **shared,
+    )
+
+
+def _attest(
+    certificate: dict[str, Any],
+    statement: dict[str, Any],
+    allowed: Sequence[AllowedSigner] | None,
+    judge: Callable[[dict[str, Any]], Concluded],
+) -> Concluded:
+    """The verdict that `judge` makes, given the fields that say what was signed and by whom."""
+    signed = certificate["signed"]
+    message = document.canonical(signed)
+    origin = check_signatures(message, document.signature_lines(certificate), allowed)
+    shared = {
+        "format": signed.get("format", document.FORMAT),
+        "signature": origin.status,
+        "signers": origin.signers,
+        "statement": statement,
+        "digest": hashlib.sha256(message).hexdigest(),
+    }
     with working_precision():
-        proof.checks.at_most("claim", claim, proof.rate, "the claimed rate is at most the entropy minus the leak")
-        if outcome.attack is not None and upper is not None:
-            requirement = "the attack's entropy minus the leak is at most the claimed upper bound"
-            proof.checks.at_most("upper claim", outcome.attack - outcome.leak, upper, requirement)
-        limit, leaning, rate = _unmet_limit(outcome, claim), _sensitivities(proof), decimal(claim, ROUND_FLOOR, DIGITS)
-        message = document.canonical(signed)
-        origin = check_signatures(message, document.signature_lines(certificate), allowed)
-        verdict = Verdict(
-            key_rate=rate,
-            key_rate_at_most=None if upper is None else decimal(upper, ROUND_CEILING, DIGITS),
-            entropy=round_down(bound.entropy),
-            leak=round_up(outcome.leak),
-            weight=None if bound.weight is None else round_up(bound.weight),
-            correction=None if bound.correction is None else round_up(bound.correction),
-            reduction=outcome.reduction,
-            consistent=outcome.consistent,
-            conditions=_conditions(outcome, limit),
-            warnings=(*outcome.warnings, *sensitivity.digit_warnings(leaning, round_down(proof.rate))),
-            sensitivities=tuple(leaning[: sensitivity.MOST_LISTED]),
-            least_leak=None if limit is None else round_up(limit),
-            widening=None if outcome.widening is None else round_up(outcome.widening, 2),
-            format=signed.get("format", document.FORMAT),
-            signature=origin.status,
-            signers=origin.signers,
-            assumptions=tuple(outcome.assumptions),
-            checks=dict(proof.checks.passed),
-            statement=proof.statement,
-            digest=hashlib.sha256(message).hexdigest(),
-        )
+        verdict = judge(shared)
     if origin.problem is not None:
         raise SignatureError(f"the bound is proved, but {origin.problem}", verdict)
     return verdict
 
 
+def conclude(certificate: dict[str, Any], proof: Proof, allowed: Sequence[AllowedSigner] | None) -> Verdict:
+    """Compare the claim with the proof of this certificate's own witness, and check its signatures."""
+    claim = certificate["signed"]["claim"]
+    if isinstance(proof.outcome, PlanOutcome):
+        judge = partial(conclude_plan, proof.checks, proof.outcome, read_plan_claim(claim))
+        return _attest(certificate, proof.statement, allowed, judge)
+    return _attest(certificate, proof.statement, allowed, partial(_conclude_rate, proof, claim))
+
+
+def verify_block(
+    plan: PlanVerdict, certificate: dict[str, Any], allowed: Sequence[AllowedSigner] | None = None
+) -> BlockVerdict:
+    """Prove the claim of a parsed block, under a plan that is proved already."""
+    signed = certificate["signed"]
+    if not is_block(signed):
+        raise InputError("this certificate is no block; `certify key` writes those")
+    return _attest(certificate, signed["statement"], allowed, partial(conclude_block, plan, read_block(signed)))
+
+
 def verify_bytes(data: bytes, allowed: Sequence[AllowedSigner] | None = None) -> Verdict:
     certificate = document.parse(data)
     signed = certificate["signed"]
-    read_claim(signed["claim"])  # refuse a malformed claim before the heavy work
+    if is_block(signed):
+        read_block(signed)
+        raise PlanNeeded(certificate)
+    is_plan = isinstance(signed["statement"], dict) and "finite" in signed["statement"]
+    (read_plan_claim if is_plan else read_claim)(signed["claim"])  # refuse a malformed claim before the heavy work
     return conclude(certificate, prove(signed["statement"], signed["witness"]), allowed)

@@ -11,11 +11,10 @@ import typer
 
 from certify.cli import common
 from certify.cli.studies import JobsOption
-from proofs.command import Result, check_file, exit_status
+from proofs.command import Ledger, Result, check_file, exit_status
 from proofs.errors import InputError
 from proofs.files import read_signers
 from proofs.reading.fields import printable
-from proofs.signers import AllowedSigner
 
 _SHARED_DETAILS = ("condition", "warning", "rests on", "assumes", "", "signer")
 
@@ -27,21 +26,27 @@ def verify(
     jobs: JobsOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Prove the claim of each certificate, trusting nothing in it. In a sweep's folder, check the CSV too."""
-    allowed, codes = read_signers(signers), []
+    """Prove the claim of each certificate, trusting nothing in it. In a sweep's folder, check the CSV too.
+
+    Give blocks together with their plan: it is proved once, and their bits and ε are totalled.
+    """
+    ledger, codes = Ledger(read_signers(signers)), []
     for path in certificates:
         if path.is_dir():
-            codes.append(_verify_folders(path, allowed, jobs, as_json, strict))
-        else:
-            result = check_file(str(path), allowed)
+            codes.append(_verify_folders(path, ledger, jobs, as_json, strict))
+            continue
+        for result in ledger.sift([check_file(str(path), ledger.allowed)]):
             common.show(result, as_json)
             codes.append(result.status(strict))
+    for result in ledger.settle():
+        common.show(result, as_json)
+        codes.append(result.status(strict))
+    for line in ledger.summary(as_json):
+        print(line)
     raise typer.Exit(exit_status(codes))
 
 
-def _verify_folders(
-    top: Path, allowed: Sequence[AllowedSigner] | None, jobs: int | None, as_json: bool, strict: bool
-) -> int:
+def _verify_folders(top: Path, ledger: Ledger, jobs: int | None, as_json: bool, strict: bool) -> int:
     from certify.studies import folders, pools
 
     try:
@@ -53,13 +58,13 @@ def _verify_folders(
     with pools.processes(jobs) as pool:
         for folder in listed:
             results = []
-            for result in folders.check_folder(folder, allowed, pool):
+            for result in ledger.sift(folders.check_folder(folder, ledger.allowed, pool)):
                 results.append(result)
                 _show_briefly(result, as_json)
             codes += [result.status(strict) for result in results]
-            if not as_json:
+            if results and not as_json:
                 _summarise(folder.path, results, folder.is_sweep)
-    return exit_status(codes)
+    return exit_status([0, *codes])
 
 
 def _show_briefly(result: Result, as_json: bool) -> None:

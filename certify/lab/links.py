@@ -8,6 +8,7 @@ from proofs.errors import InputError
 from proofs.protocols import read_statement
 from proofs.protocols.dmcv import Dmcv
 from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.finite.dmcv import DmcvPlan
 from proofs.reading.fields import quote
 from proofs.verifier import working_precision
 
@@ -17,5 +18,5 @@ def read_dmcv(tables: dict[str, Any]) -> Link:
         raise InputError(f'heterodyne samples belong to protocol = "dmcv", not {quote(tables["protocol"])}')
     with working_precision():
         physics, _ = read_statement(tables, complete=False)
-    assert isinstance(physics, Dmcv)
+    assert isinstance(physics, Dmcv | DmcvPlan)
     return physics.link

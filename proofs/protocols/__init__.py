@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from proofs.protocols import bb84, dmcv, matrices
+from proofs.protocols import bb84, dmcv, finite, matrices
 from proofs.protocols.common import Physics
 from proofs.protocols.provenance import read_provenance
 from proofs.reading.fields import Table
@@ -20,7 +20,8 @@ _READERS: dict[str, Callable[[Table], Physics]] = {
 def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[str, Any]]:
     """The physics, and the statement with its defaults filled in. A certificate's must be `complete`."""
     table = Table(raw, "")
-    physics = _READERS[table.choice("protocol", tuple(_READERS))](table)
+    protocol = table.choice("protocol", tuple(_READERS))
+    physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
     table.text("title")
     if "data" in table:
         read_provenance(table)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from proofs.errors import InputError
-from proofs.protocols.finite.link import PlannedLink, read_planned_link
-from proofs.protocols.finite.outcomes import Outcomes, read_outcomes
+from proofs.protocols.finite.dmcv import DmcvPlan
+from proofs.protocols.finite.link import read_planned_link
+from proofs.protocols.finite.matrices import MatricesPlan
+from proofs.protocols.finite.outcomes import read_outcomes
 from proofs.reading.fields import Table
 
 
-def read(table: Table, protocol: str) -> PlannedLink | Outcomes:
+def read(table: Table, protocol: str) -> DmcvPlan | MatricesPlan:
     if protocol not in ("dmcv", "matrices"):
         raise InputError(f"[finite] covers the protocols dmcv and matrices, not {protocol}")
-    return read_planned_link(table) if protocol == "dmcv" else read_outcomes(table)
+    return read_planned_link(table) if protocol == "dmcv" else MatricesPlan(read_outcomes(table))

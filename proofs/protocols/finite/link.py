@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Link, read_link
+from proofs.protocols.dmcv.operators import fock_levels, reach
+from proofs.protocols.dmcv.statement import read_link
+from proofs.protocols.dmcv.statistics import Measured
 from proofs.protocols.finite import settings
+from proofs.protocols.finite.cells import key_partition, probe_partition
+from proofs.protocols.finite.dmcv import DmcvPlan
 from proofs.reading.fields import Table
 
 
-@dataclass(frozen=True)
-class PlannedLink:
-    settings: settings.Settings
-    link: Link
-
-
-def read_planned_link(table: Table) -> PlannedLink:
+def read_planned_link(table: Table) -> DmcvPlan:
     whole, table.raw = table.raw, {key: value for key, value in table.raw.items() if key != "finite"}
     link = read_link(table)
     table.raw = whole
@@ -31,4 +30,22 @@ def read_planned_link(table: Table) -> PlannedLink:
     if "cutoff" not in given:
         del filled["cutoff"]
         chosen = replace(chosen, unchosen=(*chosen.unchosen, "proof.cutoff"))
-    return PlannedLink(chosen, replace(link, tail=True))
+    plan = DmcvPlan(chosen, replace(link, tail=True))
+    _require_within_limits(plan)
+    return plan
+
+
+def _require_within_limits(plan: DmcvPlan) -> None:
+    """`read_link` has bounded the work on the key regions and the announcements. This bounds what a plan adds."""
+    link, states = plan.link, plan.link.source.states
+    kept, tested = len(key_partition(link.key_map).names), len(probe_partition(plan.settings).names)
+    remedy = "use fewer signals, announcements, test rings or test sectors"
+    if states * (kept + tested) > limits.CELLS:
+        raise InputError(
+            f"a round has {states * (kept + tested):,} cells, over the limit of {limits.CELLS:,}; {remedy}"
+        )
+    work = tested * fock_levels(link.cutoff, 0) * (link.cutoff + 1) * (150 + link.cutoff + 10 * states)
+    if isinstance(link.statistics, Measured):  # each signal may have a noise of its own, in each of two models
+        brightest = reach(link.statistics.displacements([], link.detector))
+        work += 20 * states * (kept * fock_levels(0, brightest) ** 2 + tested * fock_levels(0, 0) ** 2)
+    limits.require_work(work, remedy)
