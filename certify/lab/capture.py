@@ -23,13 +23,13 @@ from certify.lab.streams import Rows, Stream, count
 from certify.lab.symbols import Symbols
 from certify.solver.problem import Array
 from proofs.errors import InputError
+from proofs.protocols.records import CAPTURES
 from proofs.reading.fields import printable, quote
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]
 Numbers = Number | Sequence[Number] | None
 
-MOST_CAPTURES = 1000
 DRIFT_SAMPLES = 10**6  # a drift is in degrees for so many samples
 
 
@@ -126,8 +126,8 @@ class Capture:
             for source in map(Source.of, _listed(files))
             for group in ("",) * bool(source.group) or _listed(groups) or ("",)
         ]
-        if not 1 <= len(bobs) <= MOST_CAPTURES:
-            raise InputError(f"give from 1 to {MOST_CAPTURES} captures, not {len(bobs)}")
+        if not 1 <= len(bobs) <= CAPTURES:
+            raise InputError(f"give from 1 to {CAPTURES} captures, not {len(bobs)}")
         if first_signal not in (0, 1):
             raise InputError(f"the first signal is {first_signal!r}; indices start at 0 or at 1")
 

@@ -12,7 +12,6 @@ from proofs.errors import InputError
 from proofs.reading.fields import quote
 
 ALICE_ROLES, BOB_ROLES = ("signal", "alice_x", "alice_p"), ("outcome", "x", "p")
-ROLES = (*ALICE_ROLES, *BOB_ROLES, "test")
 PLAIN = {"signal": "signal", "x": "x", "p": "p"}
 MAPPING = "name the columns with --column, as in --column signal=NAME,x=NAME,p=NAME"
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from certify.lab.columns import ROLES
 from certify.specs.syntax import tidy
 from proofs.errors import InputError
+from proofs.protocols.records import ROLES
 from proofs.reading.fields import near_miss, quote
 
 Number = str | float | Decimal
