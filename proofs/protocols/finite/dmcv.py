@@ -53,7 +53,7 @@ class Operators:
         sums = [steps.Step(images, i, partition, row) for i, row in enumerate(values)]
         weighted: list[list[tuple[acb_mat, arb]]] = []  # the regions of the announcement at hand
         for piece, regions_of, r in partition.regions():
-            own = images.of(regions_of, r)
+            own = images.of(regions_of, r, partition.reaches[piece])
             for step, image in zip(sums, own, strict=True):
                 step.add(piece, image)
             if piece < regions.regions:
@@ -81,7 +81,7 @@ class Operators:
         images = steps.Images(DisplacedBases([acb(0)], link.cutoff), link.detector)
         sums = [steps.Step(images, 0, partition, row) for row in values]
         for piece, rings, r in partition.regions():
-            (image,) = images.of(rings, r)
+            (image,) = images.of(rings, r, partition.reaches[piece])
             for step in sums:
                 step.add(piece, image)
         signals = zip(sums, self.model.displacements, strict=True)

@@ -3,37 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from math import comb
 
-from flint import acb, acb_mat, arb, fmpq
+from flint import acb, acb_mat, arb, ctx, fmpq
 
+from proofs import limits
 from proofs.core.balls import adjoint, hermitian_product, scalar, total, widen
 from proofs.core.round import Part
 from proofs.protocols.dmcv.key_map import KeyMap
 from proofs.protocols.dmcv.operators import Detector, DisplacedBases, fock_operator
 from proofs.protocols.finite.cells import Partition
 
+CUT = fmpq(1, 2**84)  # the most, in norm, that a region's operator changes when it is cut to its useful levels
+
 
 class Images:
-    """The vectors R|n_β⟩, n ≤ cutoff, in the first Fock levels. They are linear in R, so a step function's are sums."""
+    """The vectors R|n_β⟩, n ≤ cutoff, in their first Fock levels. They are linear in R, so a step function's add up."""
 
     def __init__(self, bases: DisplacedBases, detector: Detector) -> None:
         self.bases, self.detector = bases, detector
-        spill = bases.spill()
-        self.square_error = bases.error * (2 + bases.error) + spill * spill
-        padding = [acb(0)] * (bases.levels - bases.rows)
-        self.bras = [acb_mat([state + padding for state in basis]).conjugate() for basis in bases.kept]
+        self.error, spill = bases.error + limits.CELLS * CUT, bases.spill()
+        self.square_error = self.error * (2 + self.error) + spill * spill
+        self._kets = lru_cache(maxsize=2)(lambda rows: [with_rows(kets, rows) for kets in bases.kets])
 
-    def of(self, regions: KeyMap, r: int) -> list[acb_mat]:
-        """One region's, for each basis."""
-        tall = adjoint(acb_mat(fock_operator(regions, r, self.detector, self.bases.rows, self.bases.levels)))
-        return [tall * kets for kets in self.bases.kets]
+    def of(self, regions: KeyMap, r: int, reach: fmpq | None) -> list[acb_mat]:
+        """Those of a region that lies within `reach` of the origin, for each basis."""
+        columns = useful_levels(reach, self.bases.levels, self.detector)
+        rows = min(self.bases.rows, columns)
+        tall = adjoint(acb_mat(fock_operator(regions, r, self.detector, rows, columns)))
+        return [tall * kets for kets in self._kets(rows)]
 
     def compress(self, basis: int, image: acb_mat, size: arb) -> tuple[acb_mat, acb_mat]:
         """ΠJΠ and CC† = ΠJ²Π − (ΠJΠ)², from the image of a step function with |k| ≤ `size`."""
-        inside = widen(self.bras[basis] * image, 2 * self.bases.error * size)
-        return inside, widen(hermitian_product(image, image), self.square_error * size * size) - inside * inside
+        rows = min(self.bases.rows, image.nrows())
+        inside = widen(adjoint(self._kets(rows)[basis]) * with_rows(image, rows), 2 * self.error * size)
+        square = widen(hermitian_product(image, image), self.square_error * size * size)
+        return inside, square - hermitian_product(inside, inside)
+
+
+def with_rows(matrix: acb_mat, rows: int) -> acb_mat:
+    """The matrix cut, or continued with zeros, to this many rows."""
+    if rows == matrix.nrows():
+        return matrix
+    count = rows * matrix.ncols()
+    return acb_mat(rows, matrix.ncols(), (matrix.entries() + [0] * count)[:count])
 
 
 class Step:
@@ -45,10 +59,10 @@ class Step:
     def __init__(self, images: Images, basis: int, partition: Partition, values: Sequence[arb]) -> None:
         self.images, self.basis, self.partition, self.values = images, basis, partition, values
         self.constant = arb(0) if partition.rest is None else values[partition.rest]
-        self.image = acb_mat(images.bases.levels, images.bras[basis].nrows())
+        self.image = acb_mat(images.bases.levels, images.bases.kets[basis].ncols())
 
     def add(self, piece: int, image: acb_mat) -> None:
-        self.image += image * (self.values[piece] - self.constant)
+        self.image += with_rows(image * (self.values[piece] - self.constant), self.image.nrows())
 
     def part(self, shift: arb) -> Part:
         """`shift` is the distance from the partition's origin to the signal's centre."""
@@ -73,6 +87,16 @@ def beyond(radius: arb, level: int, detector: Detector) -> arb:
         terms.append(ideal * (comb(level, kept) * loss**kept * (1 - loss) ** (level - kept)))
         term *= x / (kept + 1)
     return total(terms)
+
+
+@lru_cache(maxsize=256)
+def useful_levels(reach: fmpq | None, most: int, detector: Detector) -> int:
+    """A level L with 2√(1 − p_L(reach)) ≤ CUT, or else `most`."""
+    with ctx.workprec(256):
+        for level in range(8, most if reach is not None else 0, 4):
+            if 4 * (1 - beyond(arb(reach), level, detector)) <= CUT * CUT:
+                return level
+    return most
 
 
 def floor(reaches: Sequence[fmpq | None], values: Sequence[arb], shift: arb, level: int, detector: Detector) -> arb:
