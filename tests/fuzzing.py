@@ -212,7 +212,9 @@ def check_certificate(data):
     except (InputError, NotProved) as error:
         return _harmless(error)
     assert verdict.statement == parsed["signed"]["statement"], "a signed key was not read"
-    assert all(text.isprintable() for _, text in verdict.details()) and verdict.headline().startswith("PROVED")
+    assert all(text.isprintable() for _, text in verdict.details()) and verdict.headline().startswith(
+        verdict.status.upper()
+    )
     assert json.loads(json.dumps(verdict.as_json()))["proved"]
 
 

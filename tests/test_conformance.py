@@ -26,6 +26,9 @@ def test_the_verifier(case):
     assert (result.exit_code, getattr(result.error, "check", None)) == (case["exit_status"], case["check"])
     if result.exit_code == 0:
         assert (result.verdict.key_rate, result.verdict.consistent) == (Decimal(case["key_rate"]), case["consistent"])
+        assert (result.verdict.status, result.status(strict=True)) in [("proved", 0), ("conditional", 4)]
+        assert result.verdict.status == case["status"]
+        assert result.verdict.as_json().get("key_rate_at_most") == case.get("key_rate_at_most")
         assert result.verdict.statement["protocol"] == case["protocol"]
 
 
@@ -52,7 +55,7 @@ def test_the_accepted_files_follow_the_schema():
 def test_the_manifest_lists_every_file_and_every_kind_of_statement():
     files = [path for path in SUITE.glob("*/*") if not path.name.startswith(".")]
     assert sorted(path.relative_to(SUITE).as_posix() for path in files) == [case["file"] for case in CASES]
-    assert sum(path.stat().st_size for path in files) < 2 * 10**6
+    assert sum(path.stat().st_size for path in files) < 6 * 10**6
     statements = [json.loads(stored_bytes(case["file"]))["signed"]["statement"] for case in ACCEPTED]
     kinds = {(s["protocol"], s.get("proof", {}).get("reduction"), "measured" in s) for s in statements}
     assert kinds >= {

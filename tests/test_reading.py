@@ -63,7 +63,7 @@ MALFORMED = {
     "NaN": (DATA.replace(b'"-1e9"', b"NaN"), "writes numbers as strings"),
     "integer": (DATA.replace(b'"-1e9"', b"-9"), "written as a string"),
     "other digits": (DATA.replace(b'"-1e9"', '"-١"'.encode()), "decimal number"),
-    "later format": (DATA.replace(b"certificate/1", b"certificate/3"), "unknown format"),
+    "later format": (DATA.replace(b"certificate/2", b"certificate/3"), "unknown format"),
     "lone surrogate": (DATA.replace("Δ".encode(), b"\\ud800"), "lone surrogate"),
     "surrogates in UTF-8": (DATA.replace("Δ".encode(), b"\xed\xa0\xbd\xed\xb4\x91"), "not JSON"),
     "escaped wide character": (DATA.replace("Δ".encode(), "\\Δ".encode()), "not JSON"),

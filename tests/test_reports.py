@@ -117,7 +117,8 @@ def test_a_report_holds_the_whole_verdict(report, tmp_path, name, ending):
     for part in (verdict.basis, file_hash, verdict.digest, *verdict.assumptions, *verdict.checks.values(), "unsigned"):
         assert part in text
     assert ("certifies no key" in text) == (verdict.key_rate <= 0)
-    assert ("conditional" in text) == (not verdict.consistent)
+    assert ("CONDITIONAL:" in text) == (verdict.status == "conditional") != ("PROVED:" in text)
+    assert all(reason in text for reason in (*verdict.conditions, *verdict.warnings, "--strict"))
     assert ("own theorem" in text) == (name == "tail")
     assert ("Correction Δ" in text) == (name not in ("tail", "flag-state"))
     assert (DATA["sha256"] in text) == (name in ("measured", "hostile"))
@@ -126,7 +127,7 @@ def test_a_report_holds_the_whole_verdict(report, tmp_path, name, ending):
 
 def test_the_cases_cover_a_negative_rate_and_a_conditional_verdict():
     assert certificate("no key").key_rate < 0 < certificate("tail").key_rate
-    assert not certificate("matrices").verify().consistent
+    assert certificate("measured").verify().status == "conditional"
 
 
 def test_parameters_stand_as_stated(report):

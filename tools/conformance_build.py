@@ -19,9 +19,9 @@ from unittest.mock import patch
 
 from conformance import MANIFEST_FORMAT, SUITE
 from conformance_draft import Draft, Json
-from conformance_forgeries import FORGERIES, WEIGHT, Forgery
+from conformance_forgeries import DOUBTED, FORGERIES, WEIGHT, Forgery
 from conformance_malformed import DAMAGED, MALFORMED
-from conformance_specs import accepted
+from conformance_specs import accepted, exhibiting
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 import certify
@@ -82,6 +82,7 @@ class Suite:
         try:
             verdict = proofs.verify(content)
             found, case = (0, None), case | {"key_rate": f"{verdict.key_rate:f}", "consistent": verdict.consistent}
+            case |= {key: value for key, value in verdict.as_json().items() if key in ("status", "key_rate_at_most")}
         except proofs.VerificationError as error:
             found = error.exit_code, getattr(error, "check", None)
         if found != (status, case["check"]):
@@ -132,6 +133,11 @@ def build(folder: Path) -> None:
     suite = Suite(folder)
     for name, (reason, spec) in accepted().items():
         suite.add(name, name, lambda spec=spec: suite.sign(certify.rate(spec)["signed"]), 0, reason)
+    for name, (reason, spec, two_sided) in exhibiting().items():
+        prove_it = partial(certify.rate, spec, two_sided=two_sided)
+        suite.add(name, name, lambda prove_it=prove_it: suite.sign(prove_it()["signed"]), 0, reason)
+    for name, (base, reason, alter) in DOUBTED.items():
+        suite.add(name, base, partial(suite.altered, base, alter), 0, reason)
     add_resaved(suite)
     for name, forgery in FORGERIES.items():
         make = partial(suite.altered, forgery.base, partial(forge, forgery))

@@ -324,3 +324,64 @@ def noisy_channel(draft: Draft) -> None:
 def quiet_channel(draft: Draft) -> None:
     """The named channel gives moments below the measured intervals."""
     _name_channel(draft, False, transmittance="0.9", phase="0", thermal_photons="0")
+
+
+@forgery("state", "dmcv-state-weight", "matrices-state", "bb84-attack")
+def stray_state(draft: Draft) -> None:
+    """The last state's first row is stretched by 10⁻⁶, so that it misses the constraints by far more than 10⁻⁹."""
+    state = draft.witness["states"][-1]
+    factor = unpack(state["F"][-1])
+    factor[0] *= 1.000001 if draft.statement["protocol"] != "unbalanced-bb84" else 1.01
+    state["F"][-1] = pack(factor)
+
+
+@forgery("state trace", "matrices-state", alone=False)
+def empty_state(draft: Draft) -> None:
+    """F is zero, so it gives no state."""
+    draft.witness["states"][0]["F"] = [pack(np.zeros((4, 1)))]
+
+
+@forgery("claim", "matrices-state")
+def conflicting_equalities(draft: Draft) -> None:
+    """Two equalities conflict by 10⁻¹², and their multipliers feed on it. Taking in the state pays it all back."""
+    first = draft.statement["observable"][0]
+    draft.statement["observable"].append({**first, "value": str(Fraction(first["value"]) + Fraction(1, 10**12))})
+    draft.change("y", lambda y: np.append(y + np.array([2.0**36, 0]), -(2.0**36)))
+    draft.change("u", lambda u: u - 1e-4)
+    draft.claim["key_rate"] = str(Fraction(draft.claim["key_rate"]) + Fraction(1, 20))
+
+
+@forgery("upper claim", "dmcv-attack-tail", "matrices-attack", "bb84-attack")
+def lowered_upper_claim(draft: Draft) -> None:
+    """The upper bound is lowered by 10⁻¹⁰, which is past what the attack proves."""
+    draft.claim["key_rate_at_most"] = str(Fraction(draft.claim["key_rate_at_most"]) - Fraction(1, 10**10))
+
+
+def _recount(draft: Draft, *rows: list[int]) -> None:
+    for signal, counts in zip(draft.statement["measured"], rows, strict=True):
+        signal["counts"] = list(map(str, counts))
+    draft.claim["key_rate"] = "-1"
+
+
+# True claims that must come out conditional: each file's base, its reason, and the change before signing.
+DOUBTED: dict[str, tuple[str, str, Callable[[Draft], object]]] = {
+    "doubted-no-state": ("matrices-state", "no state is exhibited", lambda draft: draft.witness.pop("states")),
+    "doubted-counts": (
+        "dmcv-counted-state-tail",
+        "the counts are far from the state's probabilities",
+        lambda draft: _recount(draft, [67000, 25000, 8000], [26000, 66000, 8000]),
+    ),
+    "doubted-few-counts": (
+        "dmcv-counted-state-tail",
+        "so few counts agree with any state, but their leak is below its Shannon limit",
+        lambda draft: _recount(draft, [2, 0, 0], [0, 2, 0]),
+    ),
+    "doubted-simulated-leak": (
+        "dmcv-attack-tail",
+        "the stated leak is below the simulated channel's Shannon limit",
+        lambda draft: (
+            draft.statement.update(reconciliation={"direction": "reverse", "leak": "0.5"}),
+            draft.claim.update(key_rate_at_most="1"),
+        ),
+    ),
+}

@@ -40,6 +40,16 @@ def _no_cross_clicks(draft: Draft) -> None:
     draft.statement["measured"][1]["probabilities"] = [["1/4"] + ["0"] * 27] * 4
 
 
+def _counts(*rows: list[int], **key_map: str) -> Alter:
+    def recount(draft: Draft) -> None:
+        draft.statement["key_map"] |= key_map
+        for signal, counts in zip(draft.statement["measured"], rows, strict=False):
+            signal["counts"] = list(map(str, counts))
+
+    return recount
+
+
+COUNTED = "dmcv-counted-state-tail"
 GRID, MEASURED, QUBITS, PROJECTED = (
     "dmcv-grid-weight",
     "dmcv-conditional-weight",
@@ -117,6 +127,56 @@ MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
         "The overlaps give Bob's basis vectors a length below 1.",
         "orthonormal",
         _put("alice", "overlaps", pack(np.eye(4) * 0.95)),
+    ),
+    "stale-counts": (
+        COUNTED,
+        "Rounds are discarded by a key map that discards nothing.",
+        "discards nothing",
+        _counts(postselect_amplitude="0"),
+    ),
+    "impossible-counts": (
+        COUNTED,
+        "No state near the centre gives these counts.",
+        "no state fits the counts",
+        _counts([10**6, 0, 0]),
+    ),
+    "other-key-map": (
+        COUNTED,
+        "The counts were taken under another key map.",
+        "when the counts were taken",
+        lambda draft: draft.statement["data"].update(
+            key_map=draft.statement["key_map"] | {"postselect_amplitude": "0.31"}
+        ),
+    ),
+    "low-error-rate": (
+        "bb84-attack",
+        "The error rate contradicts the tables.",
+        "wrong bits",
+        _put("reconciliation", "error_rate", "0.001"),
+    ),
+    "state-in-first-format": (
+        COUNTED,
+        "The first format has no states.",
+        "no such key",
+        _put("signed", "format", "qkd-certificate/1"),
+    ),
+    "attack-without-claim": (
+        "dmcv-attack-tail",
+        "There is an attack but no upper bound.",
+        "go together",
+        lambda draft: draft.claim.pop("key_rate_at_most"),
+    ),
+    "claim-without-attack": (
+        "dmcv-attack-tail",
+        "There is an upper bound but no attack.",
+        "go together",
+        lambda draft: draft.witness.pop("attacks"),
+    ),
+    "missing-basis": (
+        "dmcv-attack-tail",
+        "One effect has no basis, so its entropy would be left out.",
+        "one more array",
+        lambda draft: draft.witness["attacks"][0]["bases"][0].pop(),
     ),
     "no-cross-clicks": (
         "bb84-measured",

@@ -172,3 +172,33 @@ def accepted() -> dict[str, tuple[str, Spec]]:
         "bb84-measured": ("measured intervals, pass probability and error rate", unbalanced_measured("weight", sifted)),
         "bb84-stated-leak": ("measured intervals and a stated leak", unbalanced_measured("flag-state", {"leak": 0.01})),
     }
+
+
+def exhibiting() -> dict[str, tuple[str, Spec, bool]]:
+    """As `accepted`, for certificates that hold states, and whether each is two-sided."""
+    rings = {"sectors": 2, "announce_rings": [0.9], "announce_slices": 2, "postselect_radius": 2.5}
+    ringed = {"source": SKEW, "channel": GRID["channel"], "key_map": {**rings, "postselect_phase": 0.1}}
+    unequal = {**UNEXPLAINED, "reconciliation": {"leak": 0.9}}
+    sifted = {"inefficiency": 1.1, "pass_probability": "0.07480", "error_rate": "0.01630"}
+    turn = np.array([[0.9375, 0.125j], [0.0625 + 0.125j, 0.875 + 0.25j]])
+    overlaps = np.block([[np.eye(2), turn], [turn.conj().T, np.eye(2)]])
+    skewed = projected({"state": [[0.5, [0.1, -0.06]], [[0.1, 0.06], 0.5]], "overlaps": overlaps}, weight=0.0005)
+    return {
+        "dmcv-rings-tail": ("announced rings and slices, and an outer radius", dmcv(ringed, "tail", 1), False),
+        "dmcv-rings-direct-weight": (
+            "announced rings and slices under direct reconciliation",
+            dmcv({**ringed, "reconciliation": {"direction": "direct"}}, "weight", 1),
+            False,
+        ),
+        "dmcv-state-weight": ("a state that fits unequal moments", dmcv(unequal, "weight", 2), False),
+        "dmcv-counted-state-tail": ("a state that fits the counts too", dmcv(MEASURED, "tail", 2), False),
+        "dmcv-attack-tail": ("a simulated line, with an attack", dmcv({**GRID}, "tail", 2), True),
+        "dmcv-low-leak-weight": ("a leak below the Shannon limit", dmcv(UNEXPLAINED, "weight", 2), False),
+        "matrices-state": ("a fitting state", qubits(alice={"state": [[0.5, 0], [0, 0.5]]}), False),
+        "matrices-attack": ("two announcements and overlaps, with a state and an attack", skewed, True),
+        "bb84-attack": (
+            "measured intervals, with states and attacks",
+            unbalanced_measured("cross-click", sifted),
+            True,
+        ),
+    }

@@ -23,21 +23,32 @@ def ladder_weight(checks: Checks, w: Sequence[fmpq], cutoff: int, moments: Seque
     return arb(w0) + worst_case(checks, [arb(w1), arb(w2)], moments)
 
 
-def projected(low: fmpq, high: fmpq, weight: fmpq, norm: fmpq | None) -> Interval:
+def projected(low: arb | fmpq, high: arb | fmpq, weight: fmpq, norm: fmpq | None) -> Interval:
     """The range of Tr ΠρΠΓ for a Γ ⪰ 0 that commutes with Π, has the given norm, and Tr ρΓ in [low, high]."""
     if weight == 0:
         return Interval(arb(low), arb(high))
     return Interval(None if norm is None else arb(low - weight * norm), arb(high))
 
 
+def projection_cost(problem: FiniteProblem, dual: Dual, weight: arb) -> tuple[arb, arb]:
+    """What a weight W outside Π costs through the trace and Alice's state, and what it costs as Δ."""
+    assert dual.u is not None
+    weight = weight.upper().min(arb(1))  # past W = 1 the distance below would fall again
+    distance = (weight * (2 - weight)).sqrt()
+    cost = weight * max(dual.u, 0)
+    if problem.marginal is not None and not problem.marginal.product:
+        cost += 2 * distance * dual.y_s
+    symbols = max(len(announcement.effects) for announcement in problem.announcements)
+    return cost, arb(0) if problem.commuting else continuity(distance, symbols) * problem.effect_sum
+
+
 def weight_reduction(checks: Checks, problem: FiniteProblem, dual: Dual) -> Bound:
     require_shapes(checks, problem.announcements, len(problem.intervals), dual)
     assert dual.u is not None
-    weight = problem.weight.upper().min(arb(1))  # past W = 1 the distance below would fall again
-    distance = (weight * (2 - weight)).sqrt()
+    cost, correction = projection_cost(problem, dual, problem.weight)
     y, u = dual.y.vector(), arb(dual.u)
 
-    entropy = u.min(u * (1 - weight)) - worst_case(checks, y, problem.intervals)
+    entropy = u - cost - worst_case(checks, y, problem.intervals)
     blocks = zip(problem.observe(y), problem.dimensions, strict=True)
     slacks = [observed - scalar(u, size) for observed, size in blocks]
 
@@ -51,8 +62,6 @@ def weight_reduction(checks: Checks, problem: FiniteProblem, dual: Dual) -> Boun
         entropy += (marginal.state * multiplier).trace().real - arb(dual.y_s * marginal.tolerance)
         if marginal.product:
             checks.positive("W2 sign", -multiplier, "Y ⪯ 0 where Π acts on Bob's system alone")
-        else:
-            entropy -= 2 * distance * dual.y_s
         slacks = [slack - lifted for slack, lifted in zip(slacks, marginal.lift(multiplier), strict=True)]
 
     for announcement, data in zip(problem.announcements, dual.minorants, strict=True):
@@ -66,6 +75,4 @@ def weight_reduction(checks: Checks, problem: FiniteProblem, dual: Dual) -> Boun
     for slack in slacks:
         checks.positive("W3", slack, "M − lift(Y) − u + Σ y_j Γ_j ⪰ 0")
 
-    symbols = max(len(announcement.effects) for announcement in problem.announcements)
-    correction = arb(0) if problem.commuting else continuity(distance, symbols) * problem.effect_sum
-    return Bound(entropy - correction, weight, correction)
+    return Bound(entropy - correction, problem.weight.upper().min(arb(1)), correction)

@@ -11,7 +11,8 @@ from flint import acb_mat, arb, fmpq
 from proofs import limits
 from proofs.core.checks import Checks
 from proofs.core.lemmas import alice_multiplier, require_shapes
-from proofs.core.problem import Announcement, Bound
+from proofs.core.problem import Announcement, Bound, FiniteProblem
+from proofs.core.weight import projection_cost
 from proofs.errors import InputError
 from proofs.protocols.sensitivity import Lean
 from proofs.reading.fields import NONNEGATIVE, POSITIVE_UP_TO_ONE, Range, Table
@@ -63,6 +64,12 @@ def refuse_misfit(dual: Dual, announcements: Sequence[tuple[int, int]], observab
     require_shapes(Checks(), empty, observables, dual)
     if alice is not None:
         alice_multiplier(Checks(), acb_mat(alice, 0), dual.Y)
+
+
+def cost_of_more_weight(problem: FiniteProblem, dual: Dual, more: arb) -> arb:
+    """What the bound of this dual point would lose if W were larger by `more`."""
+    before, after = (projection_cost(problem, dual, weight) for weight in (problem.weight, problem.weight + more))
+    return sum(after) - sum(before)
 
 
 @dataclass(frozen=True)

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flint import acb, acb_mat, arb, fmpq
 
 from proofs import limits
-from proofs.core.balls import diagonal, kronecker, log2, matrix_sum, scalar
+from proofs.core.attack import attack_entropy
+from proofs.core.balls import diagonal, kronecker, log2, matrix_sum, norm_bound, scalar
 from proofs.core.checks import Checks
 from proofs.core.definite import is_positive_definite
 from proofs.core.lemmas import require_plausible
-from proofs.core.problem import Announcement, FiniteProblem, Marginal
+from proofs.core.problem import Announcement, FiniteProblem, Interval, Marginal
+from proofs.core.states import State, Widening, expectation
 from proofs.core.weight import projected, weight_reduction
 from proofs.errors import InputError
 from proofs.protocols import common
 from proofs.protocols.common import Outcome
+from proofs.protocols.sensitivity import Lean, linear
+from proofs.reading.exhibits import KEYS, read_exhibits
 from proofs.reading.fields import NONNEGATIVE, UNIT_INTERVAL, Table, sequence
 from proofs.reading.hermitian import Hermitian, read_hermitian
-from proofs.reading.witness import read_duals
+from proofs.reading.witness import Dual, read_duals
 
 # Rounded effects may be slightly negative, or sum to slightly more than 1. The claim is about their
 # positive parts, and the bound pays for the excess: these two numbers only say how much rounding is let in.
 NEGATIVITY = fmpq(1, 10**13)
 EFFECT_SUM = 1 + fmpq(1, 10**9)
+TINY = fmpq(1, 10**500)  # below any matrix that is not zero
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,8 @@ class Matrices:
                 kronecker(own, scalar(1, bob)) + acb_mat(self.size, self.size, [y * overlap for y, overlap in pairs])
             ]
 
-        return Marginal(self.alice.balls(), lift, self.product and self.weight > 0, self.tolerance)
+        tolerance = max(self.tolerance, abs(self.alice.trace() - 1))  # a rounded trace is paid for
+        return Marginal(self.alice.balls(), lift, self.product and self.weight > 0, tolerance)
 
     def observe(self, y: Sequence[arb]) -> list[acb_mat]:
         result = acb_mat(self.size, self.size)
@@ -97,20 +103,22 @@ class Matrices:
         return [result]
 
     def prove(self, checks: Checks, raw: Any) -> Outcome:
-        witness = Table(raw, "witness", ("duals",))
+        witness = Table(raw, "witness", ("duals", *KEYS))
         (dual,) = read_duals(witness, 1, tail=False, marginal=self.alice is not None)
+        (exhibits,) = read_exhibits(witness, 1)
         witness.finish(complete=True)
+        for exhibit in exhibits:
+            exhibit.require_shapes([self.size], [(0, len(row)) for row in self.effects])
         sizes = [(self.size, len(row)) for row in self.effects]
         common.refuse_misfit(dual, sizes, len(self.observables), self.alice.size if self.alice else None)
         self.require_physical()
         checks.passed["effects"] = "the effects are positive and sum to at most 1, up to rounding that is paid for"
+
+        shown, widening = [State(checks, exhibit.F) for exhibit in exhibits], Widening(checks)
         problem = FiniteProblem(
             dimensions=[self.size],
             announcements=[Announcement([effect.balls() for effect in row]) for row in self.effects],
-            intervals=[
-                projected(o.low - self.tolerance, o.high + self.tolerance, self.weight, o.norm)
-                for o in self.observables
-            ],
+            intervals=[self._interval(observable, shown, widening) for observable in self.observables],
             observe=self.observe,
             marginal=self.marginal(),
             weight=arb(self.weight),
@@ -118,8 +126,41 @@ class Matrices:
             effect_sum=EFFECT_SUM,
         )
         bound = weight_reduction(checks, problem, dual)
+        if problem.marginal is not None:
+            cost = widening.marginal(problem.marginal, [state.alice(problem.marginal) for state in shown], dual)
+            bound = replace(bound, entropy=bound.entropy - cost)
         require_plausible(checks, bound, log2(max(map(len, self.effects))) * EFFECT_SUM)
-        return Outcome(bound, arb(self.leak), "weight", False, self._assumptions())
+
+        attack = None
+        if exhibits and exhibits[-1].bases is not None:
+            room = scalar(NEGATIVITY, self.size)  # an effect's positive part is below this much more
+            larger = [Announcement([effect + room for effect in a.effects]) for a in problem.announcements]
+            attack = attack_entropy(checks, shown[-1], larger, exhibits[-1].bases)
+        return Outcome(
+            bound=bound,
+            leak=arb(self.leak),
+            reduction="weight",
+            consistent=bool(shown),
+            assumptions=self._assumptions(),
+            attack=attack,
+            widening=widening.most if shown else None,
+            leans=self._leans(dual),
+        )
+
+    def _interval(self, observable: Observable, shown: Sequence[State], widening: Widening) -> Interval:
+        """A miss counts against the size of the matrix, or a tiny one could hide any conflict."""
+        low, high = arb(observable.low - self.tolerance), arb(observable.high + self.tolerance)
+        if shown:
+            matrix = observable.matrix.balls()
+            values = [expectation(state.blocks[0], matrix) for state in shown]
+            low, high = widening.interval(low, high, values, norm_bound(matrix) + TINY)
+        return projected(low, high, self.weight, observable.norm)
+
+    def _leans(self, dual: Dual) -> list[Lean]:
+        found = [Lean(("observable", j, "value"), linear(y)) for j, y in enumerate(dual.y.vector())]
+        if dual.Y is not None:
+            found.append(Lean(("alice", "state"), linear(2 * arb(max(map(abs, dual.Y.doubles)))), "digits"))
+        return found
 
     def _assumptions(self) -> list[str]:
         found = [common.ASYMPTOTIC, "The stated matrices describe the protocol, and the state has trace 1."]
@@ -136,7 +177,7 @@ class Matrices:
                 found.append("Every effect commutes with Π, so that Δ = 0.")
             if self.product:
                 found.append("Π acts on Bob's system alone.")
-        return [*found, common.STATED_LEAK]
+        return [*found, f"{common.STATED_LEAK} The matrices do not show its Shannon limit, so it is not checked."]
 
 
 def _require(matrix: acb_mat, fault: str) -> None:
@@ -200,7 +241,7 @@ def _read_alice(parent: Table, size: int, tolerance: fmpq) -> tuple[Hermitian | 
     state = read_hermitian(table.value("state"), "alice.state", None)
     if size % state.size:
         raise InputError(f"alice.state is {state.size} × {state.size}, which does not divide the effects' size {size}")
-    if abs(state.trace() - 1) > tolerance:
+    if abs(state.trace() - 1) > max(tolerance, NEGATIVITY):
         raise InputError(
             f"alice.state has trace {arb(state.trace()).str(18, radius=False)}; it must be 1, within"
             " constraints.tolerance"

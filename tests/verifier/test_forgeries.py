@@ -18,7 +18,7 @@ from tests.verifier.support import CASES, stored, stored_bytes
 FORGED = [case for case in CASES if case["exit_status"] == 1]
 
 # Without one of these, a logarithm is NaN or two lengths disagree, and that stops the proof too.
-DOUBLY_GUARDED = {"spectra", "counts", "blocks", "Y shape", "signs"}
+DOUBLY_GUARDED = {"spectra", "counts", "blocks", "Y shape", "signs", "state trace"}
 
 
 def named(cases):

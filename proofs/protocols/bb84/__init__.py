@@ -8,6 +8,7 @@ from typing import Any
 from proofs.core.checks import Checks
 from proofs.protocols.bb84.proof import prove
 from proofs.protocols.bb84.statement import Setup, read_setup
+from proofs.protocols.bb84.statistics import check_sifting
 from proofs.protocols.common import Outcome
 from proofs.reading.fields import Table
 
@@ -21,4 +22,6 @@ class Bb84:
 
 
 def read(table: Table) -> Bb84:
-    return Bb84(read_setup(table))
+    setup = read_setup(table)
+    check_sifting(setup)  # a gross conflict is refused before any work
+    return Bb84(setup)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flint import fmpq
+from flint import acb, fmpq
 
 from proofs import limits
 from proofs.errors import InputError
@@ -13,6 +14,11 @@ from proofs.protocols.dmcv import key_map, source
 from proofs.protocols.dmcv.operators import Detector, fock_levels, reach
 from proofs.protocols.dmcv.statistics import Measured, Simulated, read_statistics
 from proofs.reading.fields import POSITIVE_UP_TO_ONE, UNIT_INTERVAL, Range, Table
+
+STALE_COUNTS = (
+    "counts belong to the key_map that they were taken with, so restore its postselect_amplitude and other keys, or"
+    " run `certify estimate` again"
+)
 
 
 @dataclass(frozen=True)
@@ -64,13 +70,21 @@ def read_link(table: Table) -> Link:
         tail=proof.choice("reduction", ("weight", "tail"), "weight") == "tail",
         cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "20"),
     )
-    _require_within_limits(link)
+    require_within_limits(link)
+    if isinstance(link.statistics, Measured) and not stated and regions.keeps_everything():
+        for i, signal in enumerate(link.statistics.signals):
+            if signal.counts and signal.counts[-1]:
+                raise InputError(
+                    f"measured[{i}].counts ends with {signal.counts[-1]:,} discarded rounds, but this key_map discards"
+                    f" nothing; {STALE_COUNTS}"
+                )
     return link
 
 
-def _require_within_limits(link: Link) -> None:
+def require_within_limits(link: Link, displacements: Sequence[acb] | None = None) -> None:
+    """Refuse a link whose operators, about its own centres or those given, would cost too much to build."""
     amplitudes, _ = link.source.signals()
-    displacements = link.statistics.displacements(amplitudes, link.detector)
+    displacements = displacements or link.statistics.displacements(amplitudes, link.detector)
     if reach([*amplitudes, *displacements]) > limits.AMPLITUDE:
         raise InputError(f"a signal's amplitude, as sent or as received, is past the limit of {limits.AMPLITUDE}")
     size = link.source.states * (link.cutoff + 1)

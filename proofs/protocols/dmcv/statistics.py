@@ -40,15 +40,7 @@ class Simulated:
         return [(Interval(first, first), Interval(second, second))] * states
 
     def outcomes(self, displacements: Sequence[acb], key_map: KeyMap, detector: Detector) -> list[list[arb]]:
-        """p(z|i). The channel's noise widens Bob's Gaussian exactly as more electronic noise would."""
-        noise = self.thermal_photons() * detector.efficiency + detector.noise
-        # Detector noise is an exact number, so take the midpoint. Two Gaussians with the same mean and
-        # variances v, v' ≥ 1 give any region probabilities within |v − v'| of each other.
-        rounded = Detector(detector.efficiency, noise.mid().fmpq())
-        error = noise - noise.mid()
-        coherent = DisplacedBases(displacements, 0)
-        columns = [coherent.regions(key_map, z, rounded) for z in range(key_map.regions)]
-        return [[block[0, 0].real + error for block in row] for row in zip(*columns, strict=True)]
+        return gaussian_outcomes(displacements, self.thermal_photons(), key_map, detector)
 
 
 @dataclass(frozen=True)
@@ -75,6 +67,18 @@ class Measured:
     def outcomes(self, displacements: Sequence[acb], key_map: KeyMap, detector: Detector) -> list[list[arb]]:
         rows = [signal.counts or [] for signal in self.signals]
         return [[arb(fmpq(count, sum(row))) for count in row[:-1]] for row in rows]
+
+
+def gaussian_outcomes(centres: Sequence[acb], photons: arb, key_map: KeyMap, detector: Detector) -> list[list[arb]]:
+    """p(r|i) of displaced thermal states. Their noise widens Bob's Gaussian exactly as more electronic noise would."""
+    noise = photons * detector.efficiency + detector.noise
+    # Detector noise is an exact number, so take the midpoint. Two Gaussians with the same mean and
+    # variances v, v' ≥ 1 give any region probabilities within |v − v'| of each other.
+    rounded = Detector(detector.efficiency, noise.mid().fmpq())
+    error = noise - noise.mid()
+    coherent = DisplacedBases(centres, 0)
+    columns = [coherent.regions(key_map, r, rounded) for r in range(key_map.regions)]
+    return [[block[0, 0].real + error for block in row] for row in zip(*columns, strict=True)]
 
 
 def thermal_moments(photons: arb, offset: arb) -> tuple[arb, arb]:

@@ -1,0 +1,80 @@
+"""What a link's witness exhibits: a Gaussian channel, or states in the range of Π at a cutoff of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flint import acb, acb_mat, arb, ctx, fmpq
+
+from proofs import limits
+from proofs.core.attack import attack_entropy
+from proofs.core.balls import total
+from proofs.core.checks import Checks
+from proofs.core.problem import Interval
+from proofs.core.states import State, Widening, expectation
+from proofs.errors import InputError
+from proofs.protocols.dmcv.model import Model
+from proofs.protocols.dmcv.operators import fock_levels, reach
+from proofs.protocols.dmcv.statement import Link, require_within_limits
+from proofs.protocols.dmcv.statistics import Moments, gaussian_outcomes
+from proofs.reading.exhibits import Exhibit
+
+
+def own_link(link: Link, exhibit: Exhibit) -> Link:
+    """The link at the cutoff that the exhibit's size implies, once its shapes and its cost are known to be in order."""
+    states = link.source.states
+    levels = max(exhibit.F[0].shape[0] // states, 1)
+    exhibit.require_shapes([states * levels], [(0, link.symbols)] * link.key_map.announcements)
+    if levels > limits.CUTOFF + 1:
+        raise InputError(f"{exhibit.name}.F has {levels} levels for each signal, past the limit of {limits.CUTOFF + 1}")
+    own = replace(link, cutoff=levels - 1, tail=False)
+    require_within_limits(own)
+    return own
+
+
+class Shown:
+    """An exhibited state. `signals` holds its diagonal blocks over p_i, which are Bob's states given each signal."""
+
+    def __init__(self, checks: Checks, link: Link, exhibit: Exhibit) -> None:
+        self.model, self.exhibit, self.state = Model(link), exhibit, State(checks, exhibit.F)
+        self.alice = self.state.alice(self.model.marginal())
+        rows, size = self.state.blocks[0].tolist(), link.cutoff + 1
+        spans = [slice(start, start + size) for start in range(0, len(rows), size)]
+        self.signals = [
+            acb_mat([row[span] for row in rows[span]]) / acb(p)
+            for span, p in zip(spans, self.model.probabilities, strict=True)
+        ]
+
+    def moment(self, signal: int, power: int) -> arb:
+        block = self.signals[signal]
+        return total([block[n, n].real * n**power for n in range(block.nrows())])
+
+    def outcomes(self) -> list[list[arb]]:
+        link = self.model.link
+        regions = [self.model.bases.regions(link.key_map, r, link.detector) for r in range(link.key_map.regions)]
+        return [[expectation(block, region[i]) for region in regions] for i, block in enumerate(self.signals)]
+
+    def attack(self, checks: Checks) -> arb | None:
+        bases = self.exhibit.bases
+        return None if bases is None else attack_entropy(checks, self.state, self.model.announcements(), bases)
+
+
+def widened(moments: Sequence[Moments], shown: Sequence[Shown], widening: Widening) -> list[Moments]:
+    def one(i: int, power: int) -> Interval:
+        stated = moments[i][power - 1]
+        return Interval(*widening.interval(stated.low, stated.high, [state.moment(i, power) for state in shown]))
+
+    return [(one(i, 1), one(i, 2)) for i in range(len(moments))]
+
+
+def channel_outcomes(link: Link, channel: Sequence[fmpq]) -> list[list[arb]]:
+    """p(r|i) behind the Gaussian channel (η, φ, n̄)."""
+    transmittance, phase, photons = channel
+
+    def arrivals() -> list[acb]:
+        return [alpha * acb(0, phase).exp() * arb(transmittance).sqrt() for alpha in link.source.signals()[0]]
+
+    require_within_limits(replace(link, cutoff=0), arrivals())
+    with ctx.workprec(ctx.prec + 2 * fock_levels(0, reach(arrivals()))):
+        return gaussian_outcomes(arrivals(), arb(photons), link.key_map, link.detector)
