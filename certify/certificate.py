@@ -22,10 +22,12 @@ class Certificate(dict[str, Any]):
     """The certificate's JSON object, which `proofs.verify` accepts as it is.
 
     `solver_gap` is the solver's own estimate, in bits, of how far the rate lies below the best that its reduction
-    could prove. It is not proved and not stored, so a loaded certificate has None.
+    could prove. It is not proved and not stored, so a loaded certificate has None. `notes`, likewise not stored,
+    say why the solver found no fitting state.
     """
 
     solver_gap: float | None = None
+    notes: tuple[str, ...] = ()
     _proved: tuple[bytes, Proof] | None = None
 
     @classmethod
@@ -40,7 +42,7 @@ class Certificate(dict[str, Any]):
         return certificate
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),), {"solver_gap": self.solver_gap}
+        return type(self), (dict(self),), {"solver_gap": self.solver_gap, "notes": self.notes}
 
     def __repr__(self) -> str:
         return f"<Certificate claiming {self['signed']['claim']['key_rate']} {document.UNIT}>"

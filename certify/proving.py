@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
@@ -14,13 +15,14 @@ from certify.models import build_model
 from certify.solver import barrier
 from certify.solver.barrier import Progress, Solution, numerics, silent
 from certify.solver.problem import Model, Problem
+from certify.solver.states import find_attack
 from certify.solver.witness import make_dual
 from certify.specs import Spec, load_spec
 from proofs.errors import InputError, NotProved
 from proofs.reading import document
 from proofs.reading.fields import near_miss, quote
-from proofs.verdict import round_down
-from proofs.verifier import Proof, prove, working_precision
+from proofs.verdict import round_down, round_up
+from proofs.verifier import LEAK_ROUNDING, Proof, prove, working_precision
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -29,6 +31,7 @@ SOLVERS = ("barrier", "frank-wolfe")
 # If the verifier refuses a witness: how much to widen the allowances for rounding, and what gap to retreat to.
 ATTEMPTS = ((1.0, 0.0), (10.0, 0.0), (10.0, 3e-9), (100.0, 1e-7), (1e4, 1e-4))
 HEADROOM = fmpq(1, 10**15)  # left below the proved rate, so that a checker with other roundings proves the claim too
+UPPER_HEADROOM = fmpq(1, 10**12)  # the upper bound also depends on a checker's own choice of t in Lemma 5
 
 
 def choose_solver(name: str) -> Callable[[Problem, Progress], Solution]:
@@ -58,35 +61,51 @@ def _first_accepted(statement: dict[str, Any], model: Model, solutions: Sequence
     raise SolverError(f"the solver found no witness that verifies ({failure}); try another cutoff or reduction")
 
 
+def _claim(proof: Proof) -> dict[str, str]:
+    outcome, rate = proof.outcome, proof.rate
+    with working_precision():
+        if outcome.least_leak is not None and outcome.least_leak <= outcome.leak + LEAK_ROUNDING:
+            rate = rate.min(outcome.bound.entropy - outcome.least_leak)  # pay for a leak that was rounded down
+        claim = {"key_rate": f"{round_down(rate - HEADROOM):f}"}
+        if outcome.attack is not None:
+            claim["key_rate_at_most"] = f"{round_up(outcome.attack - outcome.leak + UPPER_HEADROOM):f}"
+    return claim | {"unit": document.UNIT}
+
+
 def rate(
     spec: Spec,
     *,
     settings: Mapping[str, Any] | None = None,
     solver: str = "barrier",
+    two_sided: bool = False,
     key: Ed25519PrivateKey | str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Certificate:
     """Prove a lower bound on a spec's key rate. The certificate is verified, and signed if `key` is given.
 
-    `spec` is a TOML or JSON file, its text, or a mapping, which may hold NumPy arrays. `settings` overrides single
-    keys, as in {"channel.distance_km": 80}. Raises `InputError` for a bad or infeasible spec, and `SolverError`
-    if no proof is found.
+    `spec` is a TOML or JSON file, its text, or a mapping, which may hold NumPy arrays; a certificate stands for its
+    statement. `settings` overrides single keys, as in {"channel.distance_km": 80}. `two_sided` adds an explicit attack,
+    and so an upper bound. Raises `InputError` for a bad or infeasible spec, and `SolverError` if no proof is found.
     """
     report, solve, statement = progress or silent, choose_solver(solver), load_spec(spec, settings)
     with numerics():
         report("building the operators")
         model = build_model(statement)
-        for screen in model.screens:
-            report("looking for a state that fits the statistics")
-            barrier.require_feasible(screen)
+        fit = model.fit(report)
+        model = replace(
+            model, problems=list(map(fit.take_in, model.problems)), witness={**model.witness, **fit.witness}
+        )
         solutions = [solve(problem, report) for problem in model.problems]
+        if two_sided:
+            searches = (map(fit.take_in, problems) for problems in model.attacks())
+            attacks = [find_attack(search, lambda text: report(f"finding an attack: {text}")) for search in searches]
+            model = replace(model, witness={**model.witness, "attacks": [attack.as_attack() for attack in attacks]})
         report("verifying the witness")
         witness, proof, cost = _first_accepted(statement, model, solutions)
-    with working_precision():
-        claim = {"key_rate": f"{round_down(proof.rate - HEADROOM):f}", "unit": document.UNIT}
-    signed = {"format": document.FORMAT, "statement": statement, "claim": claim, "witness": witness}
+    signed = {"format": document.FORMAT, "statement": statement, "claim": _claim(proof), "witness": witness}
     certificate = Certificate._from_proof(signed, proof)
     certificate.solver_gap = cost + sum(f * s.gap for f, s in zip(model.factors, solutions, strict=True))
+    certificate.notes = tuple(fit.notes)
     document.require_small(certificate.to_json().encode())
     certificate.verify()
     if key is not None:

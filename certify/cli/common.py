@@ -119,6 +119,8 @@ def deliver(certificate: Certificate, output: Path, as_json: bool) -> None:
     verdict = certificate.verify()
     certificate.save(output)
     show(Result(str(output), verdict), as_json)
+    for text in certificate.notes:
+        note(f"note: {text}")
     if (certificate.solver_gap or 0) > NOTABLE_GAP:
         note(
             "the solver stopped short: the bound is proved, and the best bound of this reduction may be about"

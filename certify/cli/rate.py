@@ -19,12 +19,17 @@ def init(protocol: Annotated[str, typer.Argument(help="dmcv, unbalanced-bb84 or 
 
 
 def rate(
-    spec: common.SpecArgument,
+    spec: Annotated[
+        Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec, or a certificate to prove afresh.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="CERT", help="The certificate to write.")],
     settings: common.SetOption = None,
     key: common.KeyOption = None,
     unsigned: common.UnsignedOption = False,
     solver: common.SolverOption = "barrier",
+    two_sided: Annotated[
+        bool, typer.Option("--two-sided", help="Also prove an upper bound, by an explicit attack.")
+    ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Prove a lower bound on a spec's key rate, and write the signed certificate."""
@@ -39,5 +44,5 @@ def rate(
         check_writable(output, spec)
         private = common.signing_key(key, unsigned)
         with common.progress_line() as progress:
-            certificate = proving.rate(statement, solver=solver, key=private, progress=progress)
+            certificate = proving.rate(statement, solver=solver, two_sided=two_sided, key=private, progress=progress)
         common.deliver(certificate, output, as_json)

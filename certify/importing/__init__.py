@@ -60,6 +60,9 @@ def convert(path: str | os.PathLike[str], tolerance: object, leak: object, title
     lists = read_lists(data, file)
     effects = effects_from_kraus(lists.kraus, lists.projectors)
     trace_fixed = check_constraints(lists.observables, lists.values, width)
+    # Among full doubles, a short value such as 0.25 is exact, and its last typed digit should not look rounded.
+    full = any(float(f"{value:.12g}") != value for value in lists.values)
+    spell = "{:.16e}".format if full else repr
     spec = {
         "protocol": "matrices",
         "title": file if title is None else title,
@@ -71,7 +74,7 @@ def convert(path: str | os.PathLike[str], tolerance: object, leak: object, title
             for (name, _), row in zip(lists.kraus, effects, strict=True)
         ],
         "observable": [
-            {"name": name, "value": repr(float(value)), "matrix": pack(matrix)}
+            {"name": name, "value": spell(float(value)), "matrix": pack(matrix)}
             for (name, matrix), value in zip(lists.observables, lists.values, strict=True)
         ],
     }

@@ -18,7 +18,8 @@ from certify.lab.batch import BATCH_ROWS, COLUMNS
 from certify.lab.links import read_dmcv
 from certify.lab.options import Number, read_count, read_vacuum_variance
 from certify.models.common import double
-from certify.models.dmcv import displacements, geometry, moments
+from certify.models.dmcv import geometry, moments
+from certify.models.dmcv.outcomes import displacements
 from certify.solver.problem import Array
 from certify.specs import Spec, read_spec
 from proofs.errors import InputError

@@ -18,7 +18,7 @@ def build_model(statement: Mapping[str, Any]) -> Model:
     with working_precision():
         physics, _ = read_statement(dict(statement))
         if isinstance(physics, Dmcv):
-            return dmcv.build(physics.link)
+            return dmcv.build(physics.link, centred="samples" in statement.get("data", {}))
         if isinstance(physics, Bb84):
             return bb84.build(physics.setup)
         assert isinstance(physics, Matrices)

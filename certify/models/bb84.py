@@ -7,13 +7,28 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from certify.errors import Infeasible
 from certify.models.common import double, transmittance
-from certify.solver.problem import Announcement, Array, Block, Marginal, Model, Observable, Problem, entropy_sum
+from certify.solver import states
+from certify.solver.problem import (
+    Announcement,
+    Array,
+    Block,
+    Fit,
+    Marginal,
+    Model,
+    Observable,
+    Problem,
+    Progress,
+    entropy_sum,
+)
+from proofs import limits
 from proofs.protocols.bb84.optics import CROSS_CLICKS, OUTCOMES
 from proofs.protocols.bb84.statement import Channel, Setup
 
@@ -111,7 +126,8 @@ def leak(setup: Setup) -> float:
     return double(setup.inefficiency) * (entropy_sum(guesses) - entropy_sum(guesses.sum(keepdims=True)))
 
 
-def _problem(setup: Setup, photons: int, povm: Sequence[Array]) -> Problem:
+def _problem(setup: Setup, photons: int, povm: Sequence[Array], projected: bool = True) -> Problem:
+    """The reduction's problem on all but the last block of `povm` or, unless `projected`, the true one on them."""
     optics, rows, size = Optics(setup), statistics(setup, photons), min(photons, 3) + 1
     kets = np.array([[(1, -1j, -1, 1j)[x * r % 4] / 2 for r in range(size)] for x in range(4)])
     alice = [np.outer(ket, ket.conj()) for ket in kets]
@@ -122,16 +138,19 @@ def _problem(setup: Setup, photons: int, povm: Sequence[Array]) -> Problem:
     cross = rows[:, CROSS_CLICKS, 1].sum()
     weight = max(float((cross - least) / (beyond - least)), 0.0)
 
-    flags = range(len(inside), len(inside) + len(OUTCOMES)) if setup.reduction == "flag-state" else range(0)
+    flags = (
+        range(len(inside), len(inside) + len(OUTCOMES)) if projected and setup.reduction == "flag-state" else range(0)
+    )
+    exact = bool(flags) or not projected
     observables = []
     for x, k in itertools.product(range(4), range(len(OUTCOMES))):
         parts = {m: np.kron(alice[x], effects[k]) for m, effects in enumerate(inside)}
         parts |= {flags[k]: alice[x]} if flags else {}
         name = f"measured[{photons}].probabilities[{x}][{k}]"
-        observables.append(Observable(name, parts, rows[x, k, 0] if flags else -math.inf, rows[x, k, 1]))
+        observables.append(Observable(name, parts, rows[x, k, 0] if exact else -math.inf, rows[x, k, 1]))
     if flags:
         observables.append(Observable("the flags' weight", dict.fromkeys(flags, np.ones(size)), -math.inf, weight))
-    elif setup.reduction == "cross-click":
+    elif projected and setup.reduction == "cross-click":
         parts = {m: np.kron(np.eye(size), x - beyond * np.eye(m + 1)) for m, x in enumerate(cross_clicks)}
         observables.append(Observable("the cross clicks", parts, -math.inf, cross - beyond))
 
@@ -144,19 +163,42 @@ def _problem(setup: Setup, photons: int, povm: Sequence[Array]) -> Problem:
             for basis in (0, 1)
         ],
         observables=observables,
-        marginal=Marginal(np.diag([sum(split[r::4]) for r in range(size)]), dominated=not flags),
+        marginal=Marginal(np.diag([sum(split[r::4]) for r in range(size)]), dominated=not exact),
         ceiling=float(_kept(rows)[1]),
         consistent=isinstance(setup.statistics, Channel),
-        weight=0.0 if flags else min(weight, 1.0),
+        weight=0.0 if exact else min(weight, 1.0),
     )
+
+
+def _exact_problems(setup: Setup, photons: int, first: int) -> Iterator[Problem]:
+    """The true problem for the photons sent, as ever more may arrive."""
+    for most in sorted({first, *(m for m in (first + 2, setup.cutoff + 2) if first < m <= limits.BB84_PHOTONS)}):
+        yield _problem(setup, photons, [Optics(setup).povm(m) for m in range(most + 2)], projected=False)
+
+
+def _fit(setup: Setup, progress: Progress) -> Fit:
+    if isinstance(setup.statistics, Channel):
+        return Fit()
+    progress("looking for a state that fits the statistics")
+    found = []
+    for photons in range(setup.photons + 1):
+        try:
+            found.append(states.first_state(_exact_problems(setup, photons, max(photons, 1))))
+        except Infeasible as error:
+            povm = [Optics(setup).povm(m) for m in range(setup.cutoff + 2)]
+            states.require_feasible(_problem(replace(setup, reduction="flag-state"), photons, povm))
+            return Fit(notes=[f"no fitting state was found among those of few received photons: there, {error}"])
+    return states.exhibit(found)
 
 
 def build(setup: Setup) -> Model:
     povm = [Optics(setup).povm(m) for m in range(setup.cutoff + 2)]
-    intensity = double(setup.intensity)
-    poisson = [math.exp(-intensity) * intensity**n / math.factorial(n) for n in range(setup.photons + 1)]
-    problems = [_problem(setup, n, povm) for n in range(1, setup.photons + 1)]
-    tight = isinstance(setup.statistics, Channel) or setup.reduction == "flag-state"
-    screens = () if tight else build(replace(setup, reduction="flag-state")).problems
-    vacuum = poisson[0] * float(_kept(statistics(setup, 0))[0])
-    return Model(problems, poisson[1:], vacuum - leak(setup), screens=screens)
+    intensity, sent = double(setup.intensity), range(setup.photons + 1)
+    poisson = [math.exp(-intensity) * intensity**n / math.factorial(n) for n in sent]
+    return Model(
+        problems=[_problem(setup, n, povm) for n in sent[1:]],
+        factors=poisson[1:],
+        offset=poisson[0] * float(_kept(statistics(setup, 0))[0]) - leak(setup),
+        fit=partial(_fit, setup),
+        attacks=lambda: [_exact_problems(setup, n, max(n, setup.cutoff)) for n in sent],
+    )

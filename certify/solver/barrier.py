@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from certify.errors import Infeasible, SolverError
 from certify.solver.formulation import Formulation
 from certify.solver.path import Iterate, Path, Stalled
-from certify.solver.problem import Problem
+from certify.solver.problem import Array, Problem, Progress
 from certify.solver.tail import TailTuner
 from certify.solver.witness import Candidate, Dual, make_dual
 
@@ -25,8 +25,7 @@ ROUGH = 1e-7  # bits; a path that gets this near an optimum has found the constr
 WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
 FEASIBLE = 1e-9  # the largest residual at which unconfirmed constraints count as met
 
-Progress = Callable[[str], None]
-_BREAKDOWNS = (Stalled, np.linalg.LinAlgError, FloatingPointError)
+BREAKDOWNS = (Stalled, np.linalg.LinAlgError, FloatingPointError)
 
 
 def silent(message: str) -> None:
@@ -77,7 +76,7 @@ class _Run:
 
     def follow(self, tolerance: float, progress: Progress) -> None:
         path = self.path
-        with suppress(*_BREAKDOWNS):
+        with suppress(*BREAKDOWNS):
             path.centre(NEAR, patience=100)
             for _ in range(MOST_STAGES):
                 self._record()
@@ -99,7 +98,7 @@ class _Run:
         value = path.dual_value / bits - (0.0 if self.tuner is None else self.tuner.offset(path.point))
         self.stages.append(_Stage(path.point, value, sum(path.gaps) / bits, path.residual))
         if not self.problem.consistent and self.stages[-1].value > self.problem.ceiling + 1:
-            raise Infeasible(self._conflict("the dual is unbounded"))
+            raise Infeasible(conflict(self.formulation, path.point.multipliers, "the dual is unbounded"))
 
     def _slowing(self) -> bool:
         if len(self.stages) < 12:
@@ -111,22 +110,13 @@ class _Run:
         if not self.stages:
             raise SolverError("the solver could not reach the central path; try another cutoff or reduction")
         if not self.problem.consistent and self.stages[-1].residual > FEASIBLE and self.stages[-1].gap > ROUGH:
-            raise Infeasible(self._conflict(f"the nearest state found misses by {self.stages[-1].residual:.1e}"))
-
-    def _conflict(self, evidence: str) -> str:
-        """Name the constraints that carry the certificate of infeasibility."""
-        multipliers = self.formulation.multipliers(self.path.point.multipliers)
-        weights = {o.name: abs(y) for o, y in zip(self.problem.observables, multipliers.y, strict=True)}
-        weights |= {"Alice's state": float(np.abs(multipliers.Y).max()), "the trace": abs(multipliers.u)}
-        names = sorted(weights, key=weights.__getitem__, reverse=True)
-        involved = [name for name in names if weights[name] > 0.02 * weights[names[0]]]
-        listed = ", ".join(involved[:8]) + (" and others" if len(involved) > 8 else "")
-        return f"no state fits the constraints, so no rate is certified ({evidence}); the conflict involves {listed}"
+            evidence = f"the nearest state found misses by {self.stages[-1].residual:.1e}"
+            raise Infeasible(conflict(self.formulation, self.path.point.multipliers, evidence))
 
     def polish(self, stage: _Stage) -> tuple[Candidate, Dual]:
         path, tuner = self.path, self.tuner
         path.move_to(stage.point)
-        with suppress(*_BREAKDOWNS):
+        with suppress(*BREAKDOWNS):
             for _ in range(4):
                 moved = tuner is not None and tuner.follow(path.point)
                 if moved:
@@ -176,6 +166,21 @@ def solve(problem: Problem, progress: Progress, tolerance: float = TOLERANCE, st
     return run.best(tolerance)
 
 
-def require_feasible(problem: Problem) -> None:
-    """Raise `Infeasible` if the path shows that no state meets the constraints."""
-    _Run(problem, None).follow(ROUGH, silent)
+def optimum(problem: Problem, progress: Progress) -> tuple[Formulation, Path]:
+    """The path at the last point that it centred."""
+    run = _Run(problem, None)
+    run.follow(TOLERANCE, progress)
+    run.path.move_to(run.stages[-1].point)
+    return run.formulation, run.path
+
+
+def conflict(formulation: Formulation, row_multipliers: Array, evidence: str) -> str:
+    """Name the constraints that carry the certificate of infeasibility."""
+    multipliers = formulation.multipliers(row_multipliers)
+    weights = {"Alice's state": float(np.abs(multipliers.Y).max()), "the trace": abs(multipliers.u)}
+    for observable, y in zip(formulation.problem.observables, multipliers.y, strict=True):
+        weights[observable.name] = max(abs(y), weights.get(observable.name, 0.0))
+    names = sorted(weights, key=weights.__getitem__, reverse=True)
+    involved = [name for name in names if weights[name] > 0.02 * weights[names[0]]]
+    listed = ", ".join(involved[:8]) + (" and others" if len(involved) > 8 else "")
+    return f"no state fits the constraints ({evidence}); the conflict involves {listed}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Progress = Callable[[str], None]
 
 
 def dagger(matrix: Array) -> Array:
@@ -61,12 +62,13 @@ class Announcement:
 
 @dataclass(frozen=True)
 class Observable:
-    """low ≤ Σ_b Tr ρ_b parts[b] ≤ high. A one-dimensional part is a diagonal."""
+    """low ≤ Σ_b Tr ρ_b parts[b] ≤ high. A one-dimensional part is a diagonal. A miss counts against `scale`."""
 
     name: str
     parts: Mapping[int, Array]
     low: float
     high: float
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -118,18 +120,31 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Fit:
+    """What shows that a statement is consistent: keys for its witness, and `notes` on what could not be found.
+
+    `take_in` gives a problem again with what the fit adds to the solver's knowledge.
+    """
+
+    witness: Mapping[str, Any] = field(default_factory=dict)
+    take_in: Callable[[Problem], Problem] = lambda problem: problem
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Model:
     """A statement's rate is offset + Σ factors[k] · (problem k's entropy). `witness` holds what needs no solver.
 
-    A reduction loosens the constraints, and so can hide that no state fits them. `screens` are tighter problems,
-    solved only to see that they are feasible.
+    A reduction loosens the constraints, so states are exhibited for the true ones. `fit` searches for them. `attacks`
+    gives, for each attack that a two-sided witness holds, the true problem on ever larger spaces.
     """
 
     problems: Sequence[Problem]
     factors: Sequence[float]
     offset: float
     witness: Mapping[str, Any] = field(default_factory=dict)
-    screens: Sequence[Problem] = ()
+    fit: Callable[[Progress], Fit] = lambda _: Fit()
+    attacks: Callable[[], Sequence[Iterable[Problem]]] = tuple
 
 
 def continuity(s: float, symbols: int) -> float:

@@ -10,8 +10,10 @@ from typing import Any
 from certify.specs.settings import apply_settings
 from certify.specs.syntax import read_spec_text, tidy
 from proofs.errors import InputError
-from proofs.files import read_file
+from proofs.files import certificate_bytes, read_file
 from proofs.protocols import read_statement
+from proofs.reading.document import parse
+from proofs.reading.fields import Table
 from proofs.verifier import working_precision
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
@@ -21,7 +23,7 @@ PROTOCOLS = ("dmcv", "unbalanced-bb84", "matrices")
 def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """A spec's tables with numbers as strings and `settings` applied, not yet checked or filled in.
 
-    `spec` is a mapping, the path of a TOML or JSON file, or such a file's text.
+    `spec` is a mapping, the path of a TOML or JSON file, or such a file's text. A certificate stands for its statement.
     """
     if isinstance(spec, Mapping):
         raw = spec
@@ -31,6 +33,10 @@ def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str
         raw = read_spec_text(read_file(spec), os.fspath(spec))
     else:
         raise InputError(f"a spec is a path, a mapping or text, not {type(spec).__name__}")
+    if "signed" in raw:
+        return apply_settings(
+            Table(parse(certificate_bytes(raw))["signed"]["statement"], "statement").raw, settings or {}
+        )
     return apply_settings(tidy(raw), settings or {})
 
 

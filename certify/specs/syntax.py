@@ -13,7 +13,7 @@ from typing import Any
 from certify.files import decode_text
 from proofs import limits
 from proofs.errors import InputError
-from proofs.reading.document import require_small, unique_keys
+from proofs.reading.document import parse, require_small, unique_keys
 from proofs.reading.fields import printable
 
 _FREE_TEXT = ("title", "name", "file", "group", "notes", "base64")
@@ -36,9 +36,7 @@ def read_spec_text(data: bytes, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: values are nested deeper than the limit of {limits.NESTING}") from None
     except ValueError as error:
         raise InputError(f"{name} is not valid {'JSON' if is_json else 'TOML'}: {error}{_hint(text, error)}") from None
-    if "signed" in raw:
-        raise InputError(f"{name} is a certificate, not a spec; `certify verify` checks it")
-    return dict(raw)
+    return parse(data) if is_json and "signed" in raw else dict(raw)
 
 
 def _require_short_keys(text: str) -> None:

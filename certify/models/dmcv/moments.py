@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from certify.models.common import double, exact, transmittance
-from certify.solver.problem import Array
+from certify.solver.problem import Array, Fit
 from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Measured, Simulated
 
@@ -60,8 +64,23 @@ def weight_dual(box: Box, cutoff: int) -> tuple[tuple[Fraction, ...], Fraction]:
     return best, bound(best)
 
 
-def fit_gaussian_channel(link: Link, amplitudes: Array) -> dict[str, str] | None:
-    """A Gaussian channel whose moments lie well inside all the measured intervals, if the search finds one."""
+@dataclass(frozen=True)
+class Channel:
+    transmittance: float
+    phase: float
+    thermal_photons: float
+
+    @property
+    def gain(self) -> complex:
+        return cmath.rect(math.sqrt(self.transmittance), self.phase)
+
+    def fit(self) -> Fit:
+        fields = {key: repr(value) for key, value in asdict(self).items()}
+        return Fit({"channel": fields}, lambda problem: replace(problem, consistent=True))
+
+
+def gaussian_channels(link: Link, amplitudes: Array) -> Iterator[Channel]:
+    """Channels whose moments lie well inside all the measured intervals: first one with the centres' own gain."""
     from scipy.optimize import minimize
 
     data = link.statistics
@@ -70,7 +89,7 @@ def fit_gaussian_channel(link: Link, amplitudes: Array) -> dict[str, str] | None
     ends = np.array([[[double(end) for end in pair] for pair in (s.n, s.n2)] for s in data.signals])
     middle, half = ends.mean(axis=2), (ends[..., 1] - ends[..., 0]) / 2
     if not (half > 1e-13).all() or not amplitudes.any():
-        return None
+        return
     targets = centres(data)
     gain = np.vdot(amplitudes, targets) / np.vdot(amplitudes, amplitudes) / np.sqrt(efficiency)
     start = np.array([abs(gain), np.angle(gain), (middle[:, 0].mean() - noise) / efficiency])
@@ -87,10 +106,13 @@ def fit_gaussian_channel(link: Link, amplitudes: Array) -> dict[str, str] | None
         moments = np.stack([seen + offset, 2 * seen**2 + seen + offset * (4 * seen + 1) + offset**2], axis=1)
         return float((np.abs(moments - middle) / half).max())
 
-    point = np.zeros(3)
-    for spread in (1.0, 0.1):
-        simplex = point + spread * np.vstack([np.zeros(3), np.eye(3)])
-        point = minimize(misfit, point, method="Nelder-Mead", options={"initial_simplex": simplex}).x
-    if misfit(point) > 1 - 1e-6 - 1e-14 * (1 + np.abs(ends).max()) / half.min():
-        return None
-    return dict(zip(("transmittance", "phase", "thermal_photons"), map(repr, channel(point)), strict=True))
+    point, most = np.zeros(3), 1 - 1e-6 - 1e-14 * (1 + np.abs(ends).max()) / half.min()
+    for free in (np.eye(3)[2:], np.eye(3)):  # the noise alone, then the gain too
+        for spread in (1.0, 0.1):
+            simplex = {"initial_simplex": spread * np.eye(len(free) + 1, len(free), -1)}
+            moved = minimize(
+                lambda x, at, axes: misfit(at + x @ axes), 0 * free[:, 0], (point, free), "Nelder-Mead", options=simplex
+            )
+            point = point + moved.x @ free
+        if misfit(point) <= most:
+            yield Channel(*channel(point))

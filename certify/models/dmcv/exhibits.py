@@ -1,0 +1,145 @@
+"""The search for a Gaussian channel, or else a state, that fits a link's measured moments and counts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from certify.errors import Infeasible
+from certify.models.common import double
+from certify.models.dmcv import geometry, moments, outcomes
+from certify.models.dmcv.problem import problem_of
+from certify.solver import states
+from certify.solver.problem import Array, Fit, Observable, Problem, Progress
+from proofs.errors import InputError
+from proofs.protocols.dmcv.leak import GROSS
+from proofs.protocols.dmcv.statement import STALE_COUNTS, Link, require_within_limits
+from proofs.protocols.dmcv.statistics import Measured
+from proofs.verifier import working_precision
+
+FIT_CUTOFFS = (4, 8, 16, 32)
+LARGEST_FIT = 140  # a dimension past which no second cutoff is tried
+LEAST_ATTACK_CUTOFF = 6
+SCREEN_CUTOFF = 4  # the tail reduction's constraints are nearly exact at any cutoff
+STANDARD_ERRORS = 5.5  # a little fewer than the verifier admits
+
+
+def _cutoffs(link: Link, wanted: Sequence[int]) -> Iterator[int]:
+    """The first of `wanted`, lowered to the limits if need be, then those that are small enough to try as well."""
+    if all(first[1] <= 0 for first, _ in moments.boxes(link)):
+        yield 0  # any trace of a higher level would raise W from exactly 0
+        return
+    for cutoff in range(wanted[0], 0, -1):
+        with suppress(InputError), working_precision():
+            require_within_limits(replace(link, cutoff=cutoff, tail=False))
+            break
+    yield cutoff
+    if cutoff == wanted[0]:
+        yield from (n for n in wanted[1:] if n > cutoff and link.source.states * (n + 1) <= LARGEST_FIT)
+
+
+def exact_problem(link: Link, cutoff: int) -> Problem:
+    """The true constraints, on the states that lie wholly in the range of Π."""
+    return problem_of(replace(link, cutoff=cutoff, tail=False), projected=False)
+
+
+def attack_problems(link: Link) -> Iterator[Problem]:
+    wanted = (max(link.cutoff, LEAST_ATTACK_CUTOFF), *FIT_CUTOFFS)
+    return (exact_problem(link, cutoff) for cutoff in _cutoffs(link, wanted))
+
+
+class Search:
+    """`centred` says that each centre is its signal's mean outcome, so that a state must have that mean too."""
+
+    def __init__(self, link: Link, centred: bool) -> None:
+        assert isinstance(link.statistics, Measured)
+        self.link, self.signals, self.centred = link, link.statistics.signals, centred
+        self.amplitudes, self.probabilities = geometry.signals(link.source)
+        self.betas = outcomes.displacements(link, self.amplitudes)
+        self.counts = {i: np.array(signal.counts, float) for i, signal in enumerate(self.signals) if signal.counts}
+        self.leak = outcomes.leak(link, self.betas, self.probabilities)
+        self.counted = len(self.counts) == len(self.betas)
+        # No state can bring its Shannon limit under a stated leak that the counts themselves rule out.
+        self.reachable = self.counted and self._limit(outcomes.probabilities(link, self.betas)) <= self.leak + 1e-12
+
+    def _limit(self, probabilities: Array) -> float:
+        return outcomes.leak_at(1.0, self.link, self.probabilities[:, None] * probabilities)
+
+    def _ranges(self, signal: int, slack: float = 0.0) -> tuple[Array, Array]:
+        """The probabilities from which each count, the discards' included, is not too many standard errors away."""
+        size, z2 = self.counts[signal].sum(), STANDARD_ERRORS**2
+        q = self.counts[signal] / size
+        middle = (size * q + z2 / 2) / (size + z2)
+        half = np.sqrt(z2 * (size * q * (1 - q) + z2 / 4 + 1 + z2 / size)) / (size + z2) + 2e-10 + slack
+        return middle - half, middle + half
+
+    def explains(self, channel: moments.Channel) -> bool:
+        if not self.counts:
+            return True
+        seen = outcomes.gaussian(self.link, channel.gain * self.amplitudes, channel.thermal_photons)
+        cells = np.column_stack([seen, 1 - seen.sum(axis=1)])
+        fits = all(
+            ((low <= cells[i]) & (cells[i] <= high)).all() for i in self.counts for low, high in [self._ranges(i)]
+        )
+        return fits and not (self.reachable and self._limit(seen) > self.leak - 1e-13)
+
+    def problem(self, cutoff: int, slack: float = 0.0, limited: bool = False) -> Problem:
+        """The exact problem, with the counts as constraints and, if `limited`, a Shannon limit below the leak."""
+        base, size = exact_problem(self.link, cutoff), cutoff + 1
+        kept = outcomes.region_blocks(self.link, self.betas, cutoff)
+        cells = np.concatenate([kept, np.eye(size) - kept.sum(axis=0, keepdims=True)])
+        extra = []
+
+        def constrain(key: str, i: int, block: Array, low: float, high: float) -> None:
+            part = np.kron(np.diag(np.arange(len(self.betas)) == i), block / self.probabilities[i])
+            extra.append(Observable(f"measured[{i}].{key}", {0: part}, low, high))
+
+        lowering = np.diag(np.sqrt(double(self.link.detector.efficiency) * np.arange(1, size)), 1)
+        for i, row in self.counts.items():
+            for block, low, high in zip(cells[:, i], *self._ranges(i, slack), strict=True):
+                constrain("counts", i, block, low, high)
+            error = STANDARD_ERRORS * np.sqrt((1 + double(self.signals[i].n[1])) / (2 * row.sum()))
+            for phase in (1, 1j) if self.centred else ():
+                quadrature = (phase * lowering + np.conj(phase) * lowering.T) / 2
+                constrain("centre", i, quadrature, -error - 1e-6 - slack, error + 1e-6 + slack)
+        if limited:
+            surprise = outcomes.surprise(self.link, self.probabilities, np.array(list(self.counts.values())))
+            part = outcomes.direct_sum(np.einsum("ir,rimn->imn", surprise, kept))
+            extra.append(Observable("reconciliation", {0: part}, -np.inf, self.leak - 1e-12))
+        return replace(base, observables=[*base.observables, *extra], symmetry=None)
+
+    def state(self, slack: float = 0.0, limited: bool = False) -> states.Shown:
+        return states.first_state(self.problem(n, slack, limited) for n in _cutoffs(self.link, FIT_CUTOFFS))
+
+
+def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
+    """What fits everything, else what fits the most. Raises `Infeasible` for a conflict that is beyond doubt."""
+    if not isinstance(link.statistics, Measured):
+        return Fit()
+    search = Search(link, centred)
+    channels = list(moments.gaussian_channels(link, search.amplitudes))
+    for channel in channels:
+        if search.explains(channel):
+            return channel.fit()
+
+    progress("looking for a state that fits the statistics")
+    try:
+        moments_alone = (exact_problem(link, cutoff) for cutoff in _cutoffs(link, FIT_CUTOFFS))
+        partial_fit = channels[0].fit() if channels else states.exhibit([states.first_state(moments_alone)])
+    except Infeasible as error:
+        states.require_feasible(problem_of(replace(link, tail=True, cutoff=SCREEN_CUTOFF)))
+        return Fit(notes=[f"no fitting state was found among those of few photons about each centre: there, {error}"])
+    if not search.counts:
+        return partial_fit
+    for limited in (True, False) if search.reachable else (False,):
+        with suppress(Infeasible):
+            return states.exhibit([search.state(limited=limited)])
+    if link.efficiency is not None:
+        try:
+            search.state(double(GROSS))
+        except Infeasible as error:
+            raise Infeasible(f"the counts contradict the key_map and the moments: {error}; {STALE_COUNTS}") from None
+    return replace(partial_fit, notes=["a state fits the moments, but none was found that also gives the counts"])
