@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from certify.cli import importing, lab, rate, recheck, report, signing, studies, verify
+from certify.cli import blocks, importing, lab, rate, recheck, report, signing, studies, verify
 from proofs.command import tolerate_any_terminal
 from proofs.errors import VerificationError
 from proofs.reading.fields import printable
@@ -16,6 +16,7 @@ from proofs.reading.fields import printable
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(rate.init)
 app.command()(rate.rate)
+app.command()(blocks.key)
 app.command()(verify.verify)
 app.command()(recheck.recheck)
 app.command()(signing.keygen)

@@ -15,6 +15,7 @@ import typer
 
 from proofs.command import STRICT, Result
 from proofs.errors import InputError, VerificationError
+from proofs.keys.plan import PlanVerdict
 from proofs.reading.fields import printable
 
 if TYPE_CHECKING:
@@ -118,6 +119,10 @@ def deliver(certificate: Certificate, output: Path, as_json: bool) -> None:
     """Write a new certificate and show its verdict."""
     verdict = certificate.verify()
     certificate.save(output)
+    if isinstance(verdict, PlanVerdict):
+        from certify.blocks.plans import remember
+
+        remember(verdict)
     show(Result(str(output), verdict), as_json)
     for text in certificate.notes:
         note(f"note: {text}")

@@ -31,6 +31,7 @@ def keygen(
 def sign(
     certificate: Annotated[Path, typer.Argument(metavar="CERT", help="The certificate, which is changed in place.")],
     key: common.KeyOption = None,
+    plan: Annotated[Path | None, typer.Option("--plan", metavar="PLAN", help="The plan, if CERT is a block.")] = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Verify a certificate, then add a signature to those it has."""
@@ -38,6 +39,10 @@ def sign(
 
     with common.json_on_failure(certificate, as_json):
         loaded = Certificate.load(certificate)
+        if plan is not None:
+            from certify.blocks import keying, plans
+
+            loaded = keying.BlockCertificate.under(plans.open_plan(plan).verdict, loaded)
         private = common.signing_key(key)
         assert private is not None
         loaded.sign(private)

@@ -8,13 +8,14 @@ import shutil
 import struct
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from certify.files import atomic_output, check_writable
-from certify.lab.batch import BATCH_ROWS, COLUMNS
+from certify.lab.batch import BATCH_ROWS
 from certify.lab.links import read_dmcv
 from certify.lab.options import Number, read_count, read_vacuum_variance
 from certify.models.common import double
@@ -27,7 +28,9 @@ from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Simulated
 
 RECORD = np.dtype([("signal", "u1"), ("x", "<f4"), ("p", "<f4")])
+BLOCK_RECORD = np.dtype([*RECORD.descr, ("test", "u1")])
 MAT_SAMPLES = 500_000_000  # a variable of that format holds under 2 GiB
+Layout = np.dtype[np.void]
 Draw = Callable[[], Iterator[Array]]  # each call gives the same records again
 
 
@@ -35,45 +38,66 @@ def simulate(
     spec: Spec,
     output: str | os.PathLike[str],
     *,
-    samples: Number = 1_000_000,
+    samples: Number | None = None,
     seed: int = 0,
     vacuum_variance: Number = "0.5",
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> int:
-    """Write samples of the spec's [channel] and [detector] as .npy, .csv, .npz or .mat, and return their number."""
-    count, variance = read_count(samples), float(read_vacuum_variance(vacuum_variance))
+    """Write samples of the spec's [channel] and [detector] as .npy, .csv, .npz or .mat, and return their number.
+
+    There are a million, unless `samples` or `finite.rounds` says otherwise. A spec with [finite], or a plan, also gives
+    the column `test`. For an `output` that ends in .json, a plan gives the counts of a block of any length instead.
+    """
+    variance = float(read_vacuum_variance(vacuum_variance))
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed is {seed!r}; give a whole number, 0 or more")
-    link = read_dmcv(read_spec(spec, settings))
+    if Path(output).suffix.lower() == ".json":
+        from certify.blocks.drawing import simulate_counts
+
+        return simulate_counts(spec, output, samples, seed, settings)
+    tables = read_spec(spec, settings)
+    link, finite = read_dmcv(tables), tables.get("finite", {})
+    count = read_count(finite.get("rounds", 1_000_000) if samples is None else samples)
     if not isinstance(link.statistics, Simulated):
         raise InputError("simulating needs a spec with a [channel]; this one holds measured statistics")
     noise = double(link.detector.noise) + double(link.detector.efficiency) * moments.thermal_photons(link.statistics)
     check_writable(output, None if isinstance(spec, Mapping) else spec)
-    write = _choose_writer(Path(output), count)
+    layout = BLOCK_RECORD if finite else RECORD
+    write, fraction = _choose_writer(Path(output), layout, count), _test_fraction(tables, progress) if finite else None
 
     def draw() -> Iterator[Array]:
-        for k, records in enumerate(_draw(link, noise, variance, count, seed)):
+        for k, records in enumerate(_draw(link, noise, variance, fraction, count, seed)):
             if progress:
                 progress(f"writing samples: {k * BATCH_ROWS:,} of {count:,}")
             yield records
 
     with atomic_output(output) as stream:
-        write(stream, draw, count)
+        write(stream, draw, layout, count)
     return count
 
 
-def _draw(link: Link, noise: float, vacuum_variance: float, count: int, seed: int) -> Iterator[Array]:
+def _test_fraction(tables: dict[str, Any], progress: Callable[[str], None] | None) -> float:
+    if "test_fraction" not in tables["finite"]:
+        raise InputError("finite.test_fraction is left to the solver; give it, or simulate from the plan")
+    return float(Fraction(tables["finite"]["test_fraction"]))
+
+
+def _draw(
+    link: Link, noise: float, vacuum_variance: float, test_fraction: float | None, count: int, seed: int
+) -> Iterator[Array]:
     """ζ is Gaussian about √η_d β_i, with ⟨|ζ − √η_d β_i|²⟩ = 1 + noise."""
     amplitudes, probabilities = geometry.signals(link.source)
     centres = displacements(link, amplitudes) * math.sqrt(2 * vacuum_variance * double(link.detector.efficiency))
     spread = math.sqrt(vacuum_variance * (1 + noise))
     generator = np.random.default_rng(seed)
     for start in range(0, count, BATCH_ROWS):
-        records = np.empty(min(BATCH_ROWS, count - start), RECORD)
+        records = np.empty(min(BATCH_ROWS, count - start), RECORD if test_fraction is None else BLOCK_RECORD)
         records["signal"] = signal = generator.choice(len(centres), len(records), p=probabilities)
         for name, means in (("x", centres.real), ("p", centres.imag)):
             records[name] = means[signal] + spread * generator.standard_normal(len(records))
+        if test_fraction is not None:
+            records["test"] = generator.random(len(records)) < test_fraction
         yield records
 
 
@@ -82,32 +106,33 @@ def _npy_header(stream: IO[bytes], dtype: np.dtype[Any], count: int) -> None:
     np.lib.format.write_array_header_1_0(stream, header)
 
 
-def _write_npy(stream: IO[bytes], draw: Draw, count: int) -> None:
-    _npy_header(stream, RECORD, count)
+def _write_npy(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> None:
+    _npy_header(stream, layout, count)
     stream.writelines(records.tobytes() for records in draw())
 
 
-def _write_csv(stream: IO[bytes], draw: Draw, count: int) -> None:
-    stream.write(b"signal,x,p\n")
-    stream.writelines(b"".join(b"%d,%.9g,%.9g\n" % row for row in records.tolist()) for records in draw())
+def _write_csv(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> None:
+    stream.write(",".join(layout.names or ()).encode() + b"\n")
+    line = b"%d,%.9g,%.9g" + b",%d" * (layout == BLOCK_RECORD) + b"\n"
+    stream.writelines(b"".join(line % row for row in records.tolist()) for records in draw())
 
 
-def _write_npz(stream: IO[bytes], draw: Draw, count: int) -> None:
+def _write_npz(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> None:
     with zipfile.ZipFile(stream, "w") as archive:
-        for name in COLUMNS:
+        for name in layout.names or ():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                _npy_header(member, RECORD[name], count)
+                _npy_header(member, layout[name], count)
                 member.writelines(records[name].tobytes() for records in draw())
 
 
-def _write_mat(stream: IO[bytes], draw: Draw, count: int) -> None:
-    """Three column vectors in the Level 5 MAT-file format, which SciPy writes only from whole arrays."""
+def _write_mat(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> None:
+    """Column vectors in the Level 5 MAT-file format, which SciPy writes only from whole arrays."""
     int8, uint8, int32, uint32, single, matrix = 1, 2, 5, 6, 7, 14  # the format's element types
     uint8_class, single_class = 9, 7
     stream.write(b"MATLAB 5.0 MAT-file, simulated heterodyne samples".ljust(116) + bytes(8) + b"\0\1IM")
-    for name in COLUMNS:
-        array_class, element = (uint8_class, uint8) if name == "signal" else (single_class, single)
-        size = count * RECORD[name].itemsize
+    for name in layout.names or ():
+        array_class, element = (uint8_class, uint8) if layout[name] == "u1" else (single_class, single)
+        size = count * layout[name].itemsize
         padding = bytes(-size % 8)
         head = struct.pack("<8I", uint32, 8, array_class, 0, int32, 8, count, 1)
         head += struct.pack("<2I8s2I", int8, len(name), name.encode(), element, size)
@@ -119,13 +144,15 @@ def _write_mat(stream: IO[bytes], draw: Draw, count: int) -> None:
 _WRITERS = {".npy": _write_npy, ".csv": _write_csv, ".npz": _write_npz, ".mat": _write_mat}
 
 
-def _choose_writer(output: Path, count: int) -> Callable[[IO[bytes], Draw, int], None]:
+def _choose_writer(output: Path, layout: Layout, count: int) -> Callable[[IO[bytes], Draw, Layout, int], None]:
     suffix = output.suffix.lower()
     if suffix not in _WRITERS:
-        raise InputError(f"cannot write {output}: its name must end in one of {', '.join(_WRITERS)}")
+        raise InputError(
+            f"cannot write {output}: its name must end in one of {', '.join(_WRITERS)}, or in .json for counts"
+        )
     if suffix == ".mat" and count > MAT_SAMPLES:
         raise InputError(f"cannot write {output}: a .mat file holds at most {MAT_SAMPLES:,} samples; use .npy")
-    size, free = count * (26 if suffix == ".csv" else RECORD.itemsize), shutil.disk_usage(output.parent).free
+    size, free = count * (28 if suffix == ".csv" else layout.itemsize), shutil.disk_usage(output.parent).free
     if size > free:
         raise InputError(f"cannot write {output}: it needs about {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
     return _WRITERS[suffix]

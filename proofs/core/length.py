@@ -16,6 +16,14 @@ def fixed_bits(rounds: int, correctness: Fraction, private_classes: int) -> int:
     return (math.ceil(1 / correctness) - 1).bit_length() + 1 + private_classes * rounds.bit_length()
 
 
+def require_rounds(found: int, planned: int) -> None:
+    if found != planned:
+        raise InputError(
+            f"the block has {found:,} rounds, but the plan is for a length of exactly {planned:,} (finite.rounds);"
+            " every pulse counts, discarded ones too"
+        )
+
+
 @dataclass(frozen=True)
 class Tariff:
     """What a proved plan credits and charges. Class c scores `numerators[c] / denominator` bits.
@@ -38,11 +46,7 @@ class Tariff:
             )
         if min(counts) < 0:
             raise InputError(f"the count of class {counts.index(min(counts))} is negative")
-        if sum(counts) != self.rounds:
-            raise InputError(
-                f"the block has {sum(counts):,} rounds, but the plan is for exactly {self.rounds:,} (finite.rounds);"
-                " every pulse counts, discarded ones too"
-            )
+        require_rounds(sum(counts), self.rounds)
 
     def score(self, counts: Sequence[int]) -> Fraction:
         """Σ n_c f_c."""

@@ -21,6 +21,7 @@ from proofs.verdict import Verdict, decimal
 DIGEST_BITS = 256
 ON_TRUST = (
     "The counts and the leak are the block's true ones, and nothing else was published about its key rounds.",
+    "The raw samples, which reveal the key, are secret or destroyed.",
     "Everything that its plan assumes, the exact calibration included. ε bounds the procedure, not one outcome.",
 )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from proofs.errors import InputError
 from proofs.protocols import bb84, dmcv, finite, matrices
 from proofs.protocols.common import Physics
 from proofs.protocols.provenance import read_provenance
@@ -20,6 +21,8 @@ _READERS: dict[str, Callable[[Table], Physics]] = {
 def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[str, Any]]:
     """The physics, and the statement with its defaults filled in. A certificate's must be `complete`."""
     table = Table(raw, "")
+    if "plan" in table:
+        raise InputError("this is the certificate of a block, which has a meaning only together with its plan")
     protocol = table.choice("protocol", tuple(_READERS))
     physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
     table.text("title")

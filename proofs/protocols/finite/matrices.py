@@ -18,6 +18,7 @@ from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.outcomes import Listed, Outcomes
 from proofs.protocols.finite.result import PlanOutcome, plan_outcome
 from proofs.protocols.finite.scoring import WITNESS_KEYS, Cell, group_by_key, read_round, read_scoring
+from proofs.protocols.finite.settings import Settings
 from proofs.reading.fields import Table
 from proofs.reading.hermitian import Hermitian
 
@@ -46,6 +47,10 @@ def _cell(outcome: Listed) -> Cell:
 @dataclass(frozen=True)
 class MatricesPlan:
     stated: Outcomes
+
+    @property
+    def settings(self) -> Settings:
+        return self.stated.settings
 
     def cells(self) -> list[Cell]:
         return [_cell(outcome) for outcome in self.stated.outcomes]
@@ -98,7 +103,7 @@ class MatricesPlan:
         return [arb(q / whole) for q in given]
 
     def prove(self, checks: Checks, raw: Any) -> PlanOutcome:
-        stated, settings, cells = self.stated, self.stated.settings, self.cells()
+        stated, settings, cells = self.stated, self.settings, self.cells()
         settings.require_chosen()
         witness = Table(raw, "witness", (*WITNESS_KEYS, "y_s"))
         scoring = read_scoring(checks, witness, cells, settings.tally)

@@ -1,0 +1,1 @@
+"""From a block's samples or counts to the certificate of its key length."""

@@ -1,0 +1,95 @@
+"""Files of counts: JSON or TOML with `counts` or `cells`, a block's certificate, or a table headed class,count."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from certify.files import decode_text, detect_encoding
+from certify.specs.syntax import read_spec_text, tidy
+from proofs import limits
+from proofs.errors import InputError
+from proofs.files import read_file
+from proofs.keys.plan import PlanVerdict
+from proofs.reading.fields import Table, integer, quote, sequence
+
+_SEPARATOR = r"\s*[,;\s]\s*"
+_HEADING = re.compile(rf'\s*(?:#.*\n\s*)*"?(class|cell)"?{_SEPARATOR}"?counts?"?[ \t,;]*(?:\n|$)', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The count of each class, or of each cell. `plan` is the digest of the plan that they were taken for, if known."""
+
+    values: list[int]
+    of_cells: bool = False
+    plan: str | None = None
+
+    def by_class(self, plan: PlanVerdict) -> list[int]:
+        if self.plan not in (None, plan.digest):
+            raise InputError(f"the counts were taken for another plan: they name {self.plan}, not {plan.digest}")
+        if not self.of_cells and len(plan.scores) != len(self.values) == len(plan.cells):
+            raise InputError(
+                f"there are {len(self.values):,} counts, but the plan has {len(plan.scores):,} classes. That is the"
+                " number of its cells: if they count those, name them cells"
+            )
+        return plan.pool(self.values) if self.of_cells else self.values
+
+
+def read_counts(tables: Mapping[str, Any]) -> Counts:
+    if "signed" in tables:
+        statement = Table(Table(tables["signed"], "signed").value("statement"), "statement")
+        if "sha256" in statement:
+            raise InputError("this certificate shows its samples' digest, which a new one would not be charged for")
+        tables = {key: statement.value(key) for key in ("plan", "counts")}
+    table = Table(tidy(tables), "", ("counts", "cells", "plan"))
+    key = table.one_of("counts", "cells")
+    values = sequence(table.value(key), key, 1, limits.CELLS)
+    named = table.raw.get("plan")
+    if named is not None and not re.fullmatch("[0-9a-f]{64}", str(named)):
+        raise InputError(f"plan = {quote(named)} must be the plan's digest, in 64 hexadecimal digits")
+    numbers = [integer(value, f"{key}[{k}]", 0, limits.ROUNDS) for k, value in enumerate(values)]
+    return Counts(numbers, key == "cells", named)
+
+
+def holds_counts(path: Path) -> bool:
+    if path.suffix.lower() in (".json", ".toml"):
+        return True
+    with suppress(OSError):
+        if os.path.isfile(path):  # a pipe can be read only once
+            with open(path, "rb") as stream:
+                head = stream.read(4096)
+            return bool(_HEADING.match(re.sub("\r\n?", "\n", head.decode(detect_encoding(head), "replace"))))
+    return False
+
+
+def load_counts(path: Path) -> Counts:
+    data = read_file(path)
+    text = decode_text(data, str(path))
+    if heading := _HEADING.match(text):
+        return _read_rows(text[heading.end() :], heading[1].lower())
+    if re.match(r'\s*\[\s*["\d-]', text):
+        data = f'{{"counts": {text}}}'.encode()
+    return read_counts(read_spec_text(data, str(path)))
+
+
+def _read_rows(text: str, kind: str) -> Counts:
+    """Rows in any order. Each class or cell needs one, so that a lost row is noticed."""
+    found: dict[int, int] = {}
+    for line in text.split("\n"):
+        if row := line.partition("#")[0].replace('"', "").strip(" \t,;\xa0\x1a"):
+            fields = re.split(_SEPARATOR, row)
+            if len(fields) != 2:
+                raise InputError(f"the row {quote(row)} must hold a {kind} and its count, without digit separators")
+            index = integer(tidy(fields[0]), f"the {kind} in the row {quote(row)}", 0, limits.CELLS - 1)
+            if index in found:
+                raise InputError(f"{kind} {index} has two rows")
+            found[index] = integer(tidy(fields[1]), f"the count of {kind} {index}", 0, limits.ROUNDS)
+    if missing := set(range(max(len(found), 1))) - found.keys():
+        raise InputError(f"{kind} {min(missing)} has no row; number them from 0, and list those with a count of 0 too")
+    return Counts([found[index] for index in sorted(found)], kind == "cell")
