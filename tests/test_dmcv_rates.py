@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 import certify
 from certify.errors import Infeasible
 from certify.estimator import Estimator
-from certify.models.dmcv.moments import weight_dual
+from certify.models.dmcv.moments import Box, weight_dual
 from certify.specs import load_spec
 from tests.attacks import beam_splitter_rate, honest_entropy
 from tests.support import measured_qpsk, psk
@@ -185,8 +185,11 @@ def test_the_weight_dual_solves_its_linear_program():
     for _ in range(40):
         cutoff, low = int(rng.integers(1, 8)), rng.uniform(0, 3)
         high, second = low + rng.uniform(0, 0.5), low * low + low + rng.uniform(0, 4)
-        box = (Fraction(low), Fraction(high)), (Fraction(0), Fraction(second))
-        primal = linprog(-1.0 * (levels > cutoff), [levels, -levels, levels**2], [high, -low, second], [levels**0], [1])
+        shift = float(rng.choice([0, -1, -0.7, 2]))
+        second += shift * low
+        box = Box((Fraction(low), Fraction(high)), (Fraction(0), Fraction(second)), Fraction(shift))
+        rows = [levels, -levels, levels * (levels + shift)]
+        primal = linprog(-1.0 * (levels > cutoff), rows, [high, -low, second], [levels**0], [1])
         assert float(weight_dual(box, cutoff)[1]) == pytest.approx(-primal.fun, abs=1e-8)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,9 @@ def terms(**weights: float) -> Array:
     return np.array([weights.get(name, 0.0) for name in TERMS])
 
 
-_BY_U = ({}, {"one": 1}, {}, {"u": 2}, {"v": 1}, {"u": 2}, {"s": 2, "d": 1}, {"uv": 2}, {"su": 4})
-_BY_V = ({}, {}, {"one": 1}, {"v": 2}, {"u": 1}, {"v": -2}, {"uv": 2}, {"s": 2, "d": -1}, {"sv": 4})
+Weights = dict[str, int]
+_BY_U: Sequence[Weights] = ({}, {"one": 1}, {}, {"u": 2}, {"v": 1}, {"u": 2}, {"s": 2, "d": 1}, {"uv": 2}, {"su": 4})
+_BY_V: Sequence[Weights] = ({}, {}, {"one": 1}, {"v": 2}, {"u": 1}, {"v": -2}, {"uv": 2}, {"s": 2, "d": -1}, {"sv": 4})
 _DERIVATIVES = np.array([[terms(**derivative) for derivative in table] for table in (_BY_U, _BY_V)])
 
 

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,17 +104,25 @@ class Formulation:
         rays = [self._builder.scalar() for _ in problem.rays]
         for orbit in self.symmetry.observables:
             extra = {s: sum(ray.get(j, 0.0) for j in orbit) for s, ray in zip(rays, problem.rays, strict=True)}
-            rows.append(self._add_interval(_sum([problem.observables[j] for j in orbit]), extra))
+            total = _sum([problem.observables[j] for j in orbit])
+            rows.append(self._add_interval(total, extra, {rays[k]: value for k, value in total.spill_rays.items()}))
         return rows
 
-    def _add_interval(self, observable: Observable, extra: Mapping[int, float]) -> int:
-        builder, scalars = self._builder, dict(extra)
-        if observable.low < observable.high:
+    def _add_interval(
+        self, observable: Observable, extra: Mapping[int, float], spilt: Mapping[int, float] | None = None
+    ) -> int:
+        """Γ − D + below = high and below + above − 2D = high − low, where `spilt` is the scalars' part of D."""
+        builder, spilt = self._builder, spilt or {}
+        scalars = {s: extra.get(s, 0.0) - spilt.get(s, 0.0) for s in {*extra, *spilt}}
+        matrices, spill = self._split(observable.parts), self._split(observable.spill)
+        matrices |= {cone: matrices.get(cone, 0) - matrix for cone, matrix in spill.items()}
+        if observable.low < observable.high or spill:
             below = builder.scalar()
             scalars[below] = 1.0
             if observable.low > -math.inf:
-                builder.row({}, {below: 1.0, builder.scalar(): 1.0}, observable.high - observable.low)
-        row = builder.row(self._split(observable.parts), scalars, observable.high)
+                slacks = {below: 1.0, builder.scalar(): 1.0} | {s: -2 * value for s, value in spilt.items()}
+                builder.row({cone: -2 * d for cone, d in spill.items()}, slacks, observable.high - observable.low)
+        row = builder.row(matrices, scalars, observable.high)
         self._names[row] = observable.name
         return row
 
@@ -189,9 +198,12 @@ class Formulation:
 
 
 def _sum(orbit: Sequence[Observable]) -> Observable:
-    blocks = {block for observable in orbit for block in observable.parts}
-    parts = {b: np.sum([o.parts[b] for o in orbit if b in o.parts], axis=0) for b in blocks}
-    return Observable(orbit[0].name, parts, sum(o.low for o in orbit), sum(o.high for o in orbit))
+    def total(terms: Sequence[Mapping[int, Any]]) -> dict[int, Any]:
+        return {key: sum(term[key] for term in terms if key in term) for key in set().union(*terms)}
+
+    parts, spill, rays = (total([getattr(o, key) for o in orbit]) for key in ("parts", "spill", "spill_rays"))
+    low, high = sum(o.low for o in orbit), sum(o.high for o in orbit)
+    return Observable(orbit[0].name, parts, low, high, spill=spill, spill_rays=rays)
 
 
 def _independent_rows(program: Program, names: Mapping[int, str]) -> Array:

@@ -62,13 +62,19 @@ class Announcement:
 
 @dataclass(frozen=True)
 class Observable:
-    """low ≤ Σ_b Tr ρ_b parts[b] ≤ high. A one-dimensional part is a diagonal. A miss counts against `scale`."""
+    """low ≤ Σ_b Tr ρ_b parts[b] ≤ high. A one-dimensional part is a diagonal. A miss counts against `scale`.
+
+    If the observable joins Π to the tail, `parts` leaves that out, and `spill` holds diagonals D_b ⪰ 0 that bound
+    it: both ends give way by Σ_b Tr ρ_b D_b, and by `spill_rays[k]` for each unit of the problem's ray k.
+    """
 
     name: str
     parts: Mapping[int, Array]
     low: float
     high: float
     scale: float = 1.0
+    spill: Mapping[int, Array] = field(default_factory=dict)
+    spill_rays: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

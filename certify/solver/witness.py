@@ -71,8 +71,10 @@ def least_eigenvalue(matrix: Array) -> float:
 def _admissible(problem: Problem, multipliers: Multipliers) -> tuple[Array, Array]:
     """y and Y with the signs that the verifier requires."""
     y = np.where([o.low == -math.inf for o in problem.observables], np.maximum(multipliers.y, 0), multipliers.y)
-    for ray in problem.rays:
-        shortfall = -sum(y[j] * value for j, value in ray.items()) + 1e-15 * sum(abs(y[j] * v) for j, v in ray.items())
+    for k, ray in enumerate(problem.rays):
+        terms = [y[j] * value for j, value in ray.items()]
+        terms += [-abs(y[j]) * o.spill_rays[k] for j, o in enumerate(problem.observables) if k in o.spill_rays]
+        shortfall = 1e-15 * sum(map(abs, terms)) - sum(terms)
         if shortfall > 0:
             y[max(ray)] += shortfall / ray[max(ray)]
     alice = multipliers.Y
@@ -113,6 +115,9 @@ def make_dual(problem: Problem, candidate: Candidate, caution: float = 1.0) -> D
         for index, part in observable.parts.items():
             slacks[index] += multiplier * (np.diag(part) if part.ndim == 1 else part)
             sizes[index] += abs(multiplier) * (np.abs(part) if part.ndim == 1 else np.abs(part).sum(axis=1))
+        for index, spill in observable.spill.items():
+            slacks[index] -= np.diag(abs(multiplier) * spill)
+            sizes[index] += abs(multiplier) * spill
     shift = min(
         least_eigenvalue(slack - np.diag((price * (1 + 1e-15)) * ~block.inside + 5e-16 * caution * size))
         for slack, size, block in zip(slacks, sizes, problem.blocks, strict=True)

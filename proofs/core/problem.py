@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from flint import acb_mat, arb
 
 from proofs.core.balls import Exact
+from proofs.core.ladders import Observable
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class FiniteProblem:
 class LadderProblem:
     """A state of Alice's register and one mode, where Π keeps levels n ≤ `cutoff` of a ladder for each i.
 
-    `intervals[2i]` and `intervals[2i + 1]` bound Tr ρ(|i⟩⟨i| ⊗ n) and Tr ρ(|i⟩⟨i| ⊗ n²) on the whole space.
+    `intervals[j]` bounds the expectation of `observables[j]` on the whole space.
     Alice's state is exactly `marginal.state`, and the effects sum to at most 1.
     """
 
@@ -73,6 +74,7 @@ class LadderProblem:
     announcements: Sequence[Announcement]
     intervals: Sequence[Interval]
     marginal: Marginal
+    observables: Sequence[Observable] = ()
 
 
 @dataclass(frozen=True)

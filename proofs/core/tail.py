@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from flint import acb, acb_mat, arb
 
-from proofs.core.balls import diagonal, log2, scalar
+from proofs.core.balls import diagonal, direct_sum, log2, scalar
 from proofs.core.checks import Checks
+from proofs.core.ladders import combine, split
 from proofs.core.lemmas import alice_multiplier, minorant, require_shapes, worst_case
 from proofs.core.problem import Announcement, Bound, LadderProblem, Marginal
 from proofs.errors import NotProved
@@ -40,18 +41,6 @@ def require_dominant(
     checks.positive("T4", inside - levels + _inverse(lifted), "the dual slack − θ + lift(T⁻¹)⁻¹ ⪰ 0")
 
 
-def _ladders(checks: Checks, y: Sequence[arb], cutoff: int) -> tuple[acb_mat, list[arb]]:
-    """(T2): Σ y_j Γ_j on the range of Π, and for each signal its least value on the tail."""
-    floors, levels = [], []
-    for y1, y2 in zip(y[::2], y[1::2], strict=True):
-        checks.at_most("T2", 0, y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
-        checks.at_most("T2", 0, y1 + (2 * cutoff + 3) * y2, "y_i1 n + y_i2 n² does not fall past n = N+1")
-        q = [y1 * n + y2 * (n * n) for n in range(cutoff + 2)]
-        floors.append(q[-1])
-        levels += q[:-1]
-    return diagonal(levels), floors
-
-
 def tail_reduction(checks: Checks, problem: LadderProblem, dual: Dual) -> Bound:
     require_shapes(checks, problem.announcements, len(problem.intervals), dual)
     cutoff, marginal, y = problem.cutoff, problem.marginal, dual.y.vector()
@@ -70,6 +59,7 @@ def tail_reduction(checks: Checks, problem: LadderProblem, dual: Dual) -> Bound:
         price += slope * data.kappa
         slack += plane
 
-    observed, floors = _ladders(checks, y, cutoff)
-    require_dominant(checks, slack + observed, [floor - price for floor in floors], multiplier, marginal)
+    parts = [split(checks, ladder, cutoff) for ladder in combine(y, problem.observables, multiplier.nrows())]
+    slack += direct_sum([inside for inside, _ in parts])
+    require_dominant(checks, slack, [floor - price for _, floor in parts], multiplier, marginal)
     return Bound(entropy)

@@ -6,21 +6,21 @@ from collections.abc import Sequence
 
 from flint import arb, fmpq
 
-from proofs.core.balls import scalar
+from proofs.core.balls import Exact, scalar
 from proofs.core.checks import Checks
 from proofs.core.lemmas import alice_multiplier, continuity, minorant, require_shapes, worst_case
 from proofs.core.problem import Bound, FiniteProblem, Interval
 from proofs.reading.witness import Dual
 
 
-def ladder_weight(checks: Checks, w: Sequence[fmpq], cutoff: int, moments: Sequence[Interval]) -> arb:
-    """Lemma 3: w₀ + w₁⟨n⟩ + w₂⟨n²⟩ bounds the weight above the cutoff, for moments in the two intervals."""
+def ladder_weight(checks: Checks, w: Sequence[fmpq], cutoff: int, moments: Sequence[Interval], shift: Exact = 0) -> arb:
+    """Lemma 3: w₀ + w₁⟨n⟩ + w₂⟨n²⟩ bounds the weight above the cutoff. The intervals hold ⟨n⟩ and ⟨n² + shift·n⟩."""
     w0, w1, w2 = w
     above = all(w0 + w1 * n + w2 * n * n >= (1 if n > cutoff else 0) for n in range(cutoff + 2))
     checks.holds("W dual", above, "w₀ + w₁n + w₂n² ≥ [n > N] for n = 0 … N+1")
     rising = w2 >= 0 and w1 + (2 * cutoff + 3) * w2 >= 0
     checks.holds("W dual slope", rising, "w₀ + w₁n + w₂n² does not fall past n = N+1")
-    return arb(w0) + worst_case(checks, [arb(w1), arb(w2)], moments)
+    return arb(w0) + worst_case(checks, [arb(w1 - shift * w2), arb(w2)], moments)
 
 
 def projected(low: arb | fmpq, high: arb | fmpq, weight: fmpq, norm: fmpq | None) -> Interval:

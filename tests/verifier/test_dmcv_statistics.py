@@ -10,9 +10,10 @@ from flint import acb, arb, ctx, fmpq
 from proofs.core.checks import Checks
 from proofs.errors import InputError, NotProved
 from proofs.protocols import read_statement
+from proofs.protocols.dmcv.moments import Group, thermal_moments
 from proofs.protocols.dmcv.operators import Detector
 from proofs.protocols.dmcv.proof import Model
-from proofs.protocols.dmcv.statistics import Measured, Signal, before_detector, require_gaussian_fit, thermal_moments
+from proofs.protocols.dmcv.statistics import Measured, Signal, require_gaussian_fit
 from tests.verifier import quadrature
 from tests.verifier.quadrature import Precise
 from tests.verifier.support import Recorder, assert_encloses, assert_encloses_all, between, exact, q, stored
@@ -90,10 +91,10 @@ def test_the_leak(direction):
 def test_the_simulated_moments_are_those_of_a_thermal_state(line):
     photons = mpmath.mpf(10) ** -number("0.3") * number("0.1") / 2
     weights = [photons**n / (1 + photons) ** (n + 1) for n in range(40)]
-    for pair in link(channel={**line, "excess_noise": "0.1"}).statistics.moments(2, DETECTOR):
-        for power, interval in enumerate(pair, 1):
-            for end in (interval.low, interval.high):
-                assert_encloses(end, mpmath.fdot(weights, [n**power for n in range(40)]))
+    constraints = Model(link(channel={**line, "excess_noise": "0.1"})).constraints
+    for power, constraint in zip((1, 2, 1, 2), constraints, strict=True):
+        for end in (constraint.low, constraint.high):
+            assert_encloses(end, mpmath.fdot(weights, [n**power for n in range(40)]))
 
 
 @cache
@@ -119,8 +120,7 @@ def test_the_detector_is_inverted():
     photons, offset = number("0.2"), number("0.3")
     ideal = heterodyne_moments(offset, 1 + photons)
     seen = heterodyne_moments(number("0.7") * offset, 1 + number("0.7") * photons + number("0.15"))
-    signal = Signal((q(0), q(0)), *((rational(m),) * 2 for m in seen), None)
-    (pair,) = Measured([signal]).moments(1, DETECTOR)
+    pair = Group(0, *((rational(m),) * 2 for m in seen)).constraints([acb(0)], DETECTOR)
     for interval, formula, wanted in zip(pair, thermal_moments(arb("0.2"), arb("0.3")), ideal, strict=True):
         for ball in (interval.low, interval.high, formula):
             assert_encloses(ball, wanted, slack=1e-23)
@@ -128,7 +128,7 @@ def test_the_detector_is_inverted():
 
 def test_the_inverted_intervals_are_the_range_over_the_box():
     def box(n, n2):
-        return before_detector(Signal((q(0), q(0)), n, n2, None), DETECTOR)
+        return Group(0, n, n2).before_detector(DETECTOR)
 
     n, n2 = (q("0.3"), q("0.4")), (q("0.9"), q("1"))
     corners = [box((a, a), (b, b)) for a in n for b in n2]
@@ -137,14 +137,15 @@ def test_the_inverted_intervals_are_the_range_over_the_box():
 
 def fitted(change=(0, 0, 0)):
     """Two signals' moments within 10⁻¹² of a Gaussian channel's, with one of them then moved."""
-    alphas, centres, signals = [0.75 + 0.25j, -0.5j], [0.5 + 0.5j, 0.125 - 0.25j], []
+    alphas, centres, groups = [0.75 + 0.25j, -0.5j], [0.5 + 0.5j, 0.125 - 0.25j], []
     gain = mpmath.sqrt(number("0.6") * number("0.7")) * mpmath.expj(number("0.4"))
     for i, (alpha, centre) in enumerate(zip(alphas, centres, strict=True)):
         moments = heterodyne_moments(abs(gain * alpha - centre) ** 2, 1 + number("0.7") / 20 + number("0.15"))
         middles = [rational(m) + q("2e-12") * change[2] * (change[:2] == (i, k)) for k, m in enumerate(moments)]
         ends = [(m - q("1e-12"), m + q("1e-12")) for m in middles]
-        signals.append(Signal((q(centre.real), q(centre.imag)), *ends, None))
-    return Measured(signals), [acb(alpha) for alpha in alphas], DETECTOR
+        groups.append(Group(i, *ends))
+    signals = [Signal((q(centre.real), q(centre.imag)), None) for centre in centres]
+    return Measured(signals, groups), ([acb(alpha) for alpha in alphas], [arb(0.25), arb(0.75)]), DETECTOR
 
 
 def test_a_named_channel_must_give_every_moment_of_every_signal():

@@ -153,8 +153,8 @@ def test_the_tail_constants_must_be_strictly_positive(constant):
 
 
 def test_a_singular_t_is_refused_even_without_t3():
-    problem = LadderProblem(1, HALVES, [Interval(arb(0), arb(0))] * 2, Marginal(diagonal([1]), lambda y: [y]))
-    singular = replace(dual(), y=array([0.0, 0]), Y=array([[-4.0]]))  # θ = −b|Z|κ = −4
+    problem = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), lambda y: [y]))
+    singular = replace(dual(), Y=array([[-4.0]]))  # θ = −b|Z|κ = −4
     with pytest.raises(NotProved) as refusal:
         tail_reduction(Recorder(), problem, singular)
     assert (refusal.value.check, refusal.value.undecided) == ("T4", True)

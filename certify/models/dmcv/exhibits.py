@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from certify.errors import Infeasible
 from certify.models.common import double
 from certify.models.dmcv import geometry, moments, outcomes
+from certify.models.dmcv.channels import Channel, gaussian_channels
 from certify.models.dmcv.problem import problem_of
 from certify.solver import states
 from certify.solver.problem import Array, Fit, Observable, Problem, Progress
@@ -29,7 +31,7 @@ STANDARD_ERRORS = 5.5  # a little fewer than the verifier admits
 
 def _cutoffs(link: Link, wanted: Sequence[int]) -> Iterator[int]:
     """The first of `wanted`, lowered to the limits if need be, then those that are small enough to try as well."""
-    if all(first[1] <= 0 for first, _ in moments.boxes(link)):
+    if all(box.first[1] <= 0 for box in moments.boxes(link)):
         yield 0  # any trace of a higher level would raise W from exactly 0
         return
     for cutoff in range(wanted[0], 0, -1):
@@ -56,7 +58,9 @@ class Search:
 
     def __init__(self, link: Link, centred: bool) -> None:
         assert isinstance(link.statistics, Measured)
-        self.link, self.signals, self.centred = link, link.statistics.signals, centred
+        self.link, self.data, self.signals = link, link.statistics, link.statistics.signals
+        # Pooled moments may be about symmetric centres, and a stated ⟨a⟩ says where the mean is.
+        self.centred = centred and not any(g.signal is None or g.quadratures for g in self.data.groups)
         self.amplitudes, self.probabilities = geometry.signals(link.source)
         self.betas = outcomes.displacements(link, self.amplitudes)
         self.counts = {i: np.array(signal.counts, float) for i, signal in enumerate(self.signals) if signal.counts}
@@ -76,15 +80,33 @@ class Search:
         half = np.sqrt(z2 * (size * q * (1 - q) + z2 / 4 + 1 + z2 / size)) / (size + z2) + 2e-10 + slack
         return middle - half, middle + half
 
-    def explains(self, channel: moments.Channel) -> bool:
+    def _cells(self, gain: complex, thermal_photons: float) -> Array:
+        seen = outcomes.gaussian(self.link, gain * self.amplitudes, thermal_photons)
+        return np.column_stack([seen, 1 - seen.sum(axis=1)])
+
+    def refitted(self, near: Channel) -> Iterator[Channel]:
+        """Channels that fit the moments and, to first order about the one given, come nearest to the counts."""
+        signals, step = list(self.counts), 1e-5
+        low, high = np.array([self._ranges(i) for i in signals]).swapaxes(0, 1)
+        moves = ((0, 0), (step, 0), (1j * step, 0), (0, step))
+        cells, *moved = (self._cells(near.gain + gain, near.thermal_photons + n)[signals] for gain, n in moves)
+        slopes = (np.stack(moved, axis=-1) - cells[..., None]) / step
+
+        def misfit(channel: Channel) -> float:
+            shift = channel.gain - near.gain
+            seen = cells + slopes @ [shift.real, shift.imag, channel.thermal_photons - near.thermal_photons]
+            return float((np.abs(2 * seen - low - high) / (high - low)).max())
+
+        return gaussian_channels(self.link, self.amplitudes, misfit)
+
+    def explains(self, channel: Channel) -> bool:
         if not self.counts:
             return True
-        seen = outcomes.gaussian(self.link, channel.gain * self.amplitudes, channel.thermal_photons)
-        cells = np.column_stack([seen, 1 - seen.sum(axis=1)])
+        cells = self._cells(channel.gain, channel.thermal_photons)
         fits = all(
             ((low <= cells[i]) & (cells[i] <= high)).all() for i in self.counts for low, high in [self._ranges(i)]
         )
-        return fits and not (self.reachable and self._limit(seen) > self.leak - 1e-13)
+        return fits and not (self.reachable and self._limit(cells[:, :-1]) > self.leak - 1e-13)
 
     def problem(self, cutoff: int, slack: float = 0.0, limited: bool = False) -> Problem:
         """The exact problem, with the counts as constraints and, if `limited`, a Shannon limit below the leak."""
@@ -101,7 +123,7 @@ class Search:
         for i, row in self.counts.items():
             for block, low, high in zip(cells[:, i], *self._ranges(i, slack), strict=True):
                 constrain("counts", i, block, low, high)
-            error = STANDARD_ERRORS * np.sqrt((1 + double(self.signals[i].n[1])) / (2 * row.sum()))
+            error = STANDARD_ERRORS * np.sqrt((1 + double(self.data.group(i).n[1])) / (2 * row.sum()))
             for phase in (1, 1j) if self.centred else ():
                 quadrature = (phase * lowering + np.conj(phase) * lowering.T) / 2
                 constrain("centre", i, quadrature, -error - 1e-6 - slack, error + 1e-6 + slack)
@@ -120,8 +142,9 @@ def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
     if not isinstance(link.statistics, Measured):
         return Fit()
     search = Search(link, centred)
-    channels = list(moments.gaussian_channels(link, search.amplitudes))
-    for channel in channels:
+    channels = list(gaussian_channels(link, search.amplitudes))
+    refitted = (channel for near in channels[:1] if search.counts for channel in search.refitted(near))
+    for channel in chain(channels, refitted):
         if search.explains(channel):
             return channel.fit()
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from certify.models.common import double
-from certify.models.dmcv import fock, geometry, moments
+from certify.models.dmcv import constraints, fock, geometry, moments
 from certify.models.dmcv.outcomes import direct_sum, displaced_kets, displacements
 from certify.models.dmcv.symmetry import find_symmetry
 from certify.solver.problem import (
@@ -16,14 +16,13 @@ from certify.solver.problem import (
     Array,
     Block,
     Marginal,
-    Observable,
     Problem,
     continuity,
     dagger,
     projection_distance,
 )
 from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured, Simulated
+from proofs.protocols.dmcv.statistics import Simulated
 
 
 def alice_state(amplitudes: Array, probabilities: Array) -> Array:
@@ -64,51 +63,28 @@ def _blocks(link: Link, betas: Array, state: Array) -> list[Block]:
     return [Block(len(betas), levels, kept, overlaps), Block(len(betas), 1, 0)]
 
 
-def _observables(
-    link: Link, blocks: Sequence[Block], probabilities: Array, ends: Array, both_ends: bool
-) -> list[Observable]:
-    """Every state past the cutoff counts as level N + 1, as in the tail reduction's proof."""
-    levels = [np.where(np.arange(b.bob) < b.kept, np.arange(b.bob), link.cutoff + 1.0) for b in blocks]
-    table = "measured" if isinstance(link.statistics, Measured) else "signal"
-    observables = []
-    for i, signal in enumerate(np.eye(len(probabilities))):
-        for power, name in enumerate(("n", "n2")):
-            low, high = probabilities[i] * ends[i, power]
-            parts = {b: np.kron(signal, n ** (power + 1)) for b, n in enumerate(levels)}
-            observables.append(
-                Observable(f"{table}[{i}].{name}", parts, low if both_ends else -math.inf, high, probabilities[i])
-            )
-    return observables
-
-
 def problem_of(link: Link, projected: bool = True) -> Problem:
     """The problem of the link's reduction. Unless `projected`, no weight lies outside Π."""
     amplitudes, probabilities = geometry.signals(link.source)
-    betas, boxes = displacements(link, amplitudes), moments.boxes(link)
-    ends, state = np.array(boxes, float), alice_state(amplitudes, probabilities)
+    betas, state = displacements(link, amplitudes), alice_state(amplitudes, probabilities)
     blocks, weighted = _blocks(link, betas, state), projected and not link.tail
-    weight = 0.0
-    if weighted:
-        weight = min(float(probabilities @ [float(moments.weight_dual(box, link.cutoff)[1]) for box in boxes]), 1.0)
+    weight = moments.weight(link, probabilities, moments.boxes(link)) if weighted else 0.0
     distance = projection_distance(weight)
-    rays = [
-        ray
-        for i in range(len(betas) if link.tail else 0)
-        for ray in ({2 * i + 1: 1.0}, {2 * i: 1.0, 2 * i + 1: 2.0 * link.cutoff + 3})  # the two halves of (T2)
-    ]
-    data = np.column_stack([probabilities, ends.reshape(len(betas), -1)])
+    observables = constraints.photon_numbers(link, blocks, probabilities, not weighted)
+    if not weighted:
+        observables += constraints.quadratures(link, blocks, amplitudes, probabilities)
+    points, data = np.column_stack([amplitudes, betas]), constraints.invariants(link, probabilities)
+    symmetry = find_symmetry(points, data, geometry.announced(link.key_map), link.direct)
     return Problem(
         blocks=blocks,
         announcements=[announcement(link, betas, a) for a in range(link.key_map.announcements)],
-        observables=_observables(link, blocks, probabilities, ends, not weighted),
+        observables=observables,
         marginal=Marginal(state, 2 * distance),
         ceiling=math.log2(link.symbols),
         consistent=isinstance(link.statistics, Simulated),
         weight=weight,
         correction=0.0 if link.commuting else continuity(distance, link.symbols),
         tail=link.tail,
-        rays=rays,
-        symmetry=find_symmetry(
-            np.column_stack([amplitudes, betas]), data, geometry.announced(link.key_map), link.direct
-        ),
+        rays=constraints.rays(link) if link.tail else (),
+        symmetry=constraints.with_orbits(symmetry, link, amplitudes, len(observables)),
     )

@@ -11,13 +11,13 @@ from proofs import limits
 from proofs.core.attack import attack_entropy
 from proofs.core.balls import total
 from proofs.core.checks import Checks
-from proofs.core.problem import Interval
 from proofs.core.states import State, Widening, expectation
 from proofs.errors import InputError
 from proofs.protocols.dmcv.model import Model
+from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.operators import fock_levels, reach
 from proofs.protocols.dmcv.statement import Link, require_within_limits
-from proofs.protocols.dmcv.statistics import Moments, gaussian_outcomes
+from proofs.protocols.dmcv.statistics import gaussian_outcomes
 from proofs.reading.exhibits import Exhibit
 
 
@@ -46,9 +46,12 @@ class Shown:
             for span, p in zip(spans, self.model.probabilities, strict=True)
         ]
 
-    def moment(self, signal: int, power: int) -> arb:
-        block = self.signals[signal]
-        return total([block[n, n].real * n**power for n in range(block.nrows())])
+    def value(self, constraint: Constraint) -> arb:
+        """Tr σΓ, on the scale of the constraint's interval."""
+        probabilities, cutoff = self.model.probabilities, self.model.link.cutoff
+        terms = constraint.observable.items()
+        whole = total([probabilities[i] * expectation(self.signals[i], term.projected(cutoff)) for i, term in terms])
+        return whole / constraint.share(probabilities)
 
     def outcomes(self) -> list[list[arb]]:
         link = self.model.link
@@ -60,12 +63,9 @@ class Shown:
         return None if bases is None else attack_entropy(checks, self.state, self.model.announcements(), bases)
 
 
-def widened(moments: Sequence[Moments], shown: Sequence[Shown], widening: Widening) -> list[Moments]:
-    def one(i: int, power: int) -> Interval:
-        stated = moments[i][power - 1]
-        return Interval(*widening.interval(stated.low, stated.high, [state.moment(i, power) for state in shown]))
-
-    return [(one(i, 1), one(i, 2)) for i in range(len(moments))]
+def widened(constraint: Constraint, shown: Sequence[Shown], widening: Widening) -> Constraint:
+    low, high = widening.interval(constraint.low, constraint.high, [state.value(constraint) for state in shown])
+    return replace(constraint, low=low, high=high)
 
 
 def channel_outcomes(link: Link, channel: Sequence[fmpq]) -> list[list[arb]]:

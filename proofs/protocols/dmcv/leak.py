@@ -8,6 +8,7 @@ from flint import arb, fmpq
 
 from proofs.core.balls import entropy_term, total
 from proofs.core.states import MOST_MISS
+from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.statement import Link
 
 Outcomes = Sequence[Sequence[arb]]  # p(r|i) for each signal i and region r
@@ -58,15 +59,26 @@ def disagreement(link: Link, counts: Sequence[Sequence[int] | None], outcomes: O
 
 
 def contradiction(
-    link: Link, counts: Sequence[Sequence[int] | None], coherent: Outcomes, photons: Sequence[arb]
+    link: Link,
+    counts: Sequence[Sequence[int] | None],
+    coherent: Outcomes,
+    photons: Sequence[Constraint],
+    probabilities: Sequence[arb],
 ) -> str | None:
-    """A count that no state can explain, in words.
+    """A count that no state can explain, in words. `photons` are the constraints on ⟨n⟩.
 
     A state with ⟨n⟩ photons about its centre has a fidelity of at least 1 − ⟨n⟩ with the coherent state there, so the
-    root of any probability is within √⟨n⟩ of that state's.
+    root of any probability is within √⟨n⟩ of that state's. Each count therefore needs some number of photons.
     """
+    needs: dict[int, tuple[arb, str]] = {}
     for i, r, frequency, size, p in _cells(counts, coherent):
-        room = photons[i].abs_upper().sqrt() + STANDARD_ERRORS / arb(size).sqrt() + GROSS
-        if abs(arb(frequency).sqrt() - p.abs_upper().sqrt()) > room:
-            return _describe(link, i, r, frequency, p).format("this key_map, at that signal's centre,")
+        excess = (
+            abs(arb(frequency).sqrt() - p.abs_upper().sqrt()) - STANDARD_ERRORS / arb(size).sqrt() - GROSS
+        ).lower()
+        if excess > 0 and (i not in needs or excess * excess > needs[i][0]):
+            needs[i] = excess * excess, _describe(link, i, r, frequency, p)
+    for limit in photons:
+        terms = [(probabilities[i] * needs[i][0], needs[i][1]) for i in limit.observable if i in needs]
+        if total([term for term, _ in terms]) > limit.share(probabilities) * limit.high.abs_upper():
+            return max(terms, key=lambda term: term[0].mid())[1].format("this key_map, at that signal's centre,")
     return None

@@ -2,54 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from flint import arb, fmpq
 
 from proofs.core.balls import total
 from proofs.protocols.dmcv.model import Model
-from proofs.protocols.dmcv.statistics import Simulated, thermal_moments
+from proofs.protocols.dmcv.moments import thermal_moments
+from proofs.protocols.dmcv.statistics import Simulated
 from proofs.protocols.sensitivity import Lean
-
-Move = tuple[arb | fmpq | int, arb | fmpq | int]  # of one signal's ⟨n⟩ and ⟨n²⟩, before the detector
 
 
 def leans(
     model: Model, y: Sequence[arb], weight_duals: Sequence[Sequence[fmpq]], weight_cost: Callable[[arb], arb]
 ) -> list[Lean]:
-    data, detector = model.link.statistics, model.link.detector
-    eta = detector.efficiency
+    data, eta, constraints = model.link.statistics, model.link.detector.efficiency, model.constraints
+    pairs = model.ladder_pairs()
+    slopes = [s for w, (_, c) in zip(weight_duals, pairs, strict=False) for s in (w[1] - c.shift * w[2], w[2])]
 
-    def cost(moves: dict[int, Move]) -> arb:
-        def change(slopes: Callable[[int, int], arb | fmpq]) -> arb:
-            p = model.probabilities
-            return total([p[i] * abs(slopes(i, k)) * move[k] for i, move in moves.items() for k in (0, 1)])
+    def cost(moves: Mapping[int, arb | fmpq]) -> arb:
+        """Of moving the ends of the constraints with these indices, before the detector."""
 
-        more_weight = weight_cost(change(lambda i, k: weight_duals[i][k + 1])) if weight_duals else 0
-        return change(lambda i, k: y[2 * i + k]) + more_weight
+        def change(rates: Sequence[arb | fmpq]) -> arb:
+            used = (j for j in moves if j < len(rates))
+            return total([constraints[j].share(model.probabilities) * abs(rates[j] * moves[j]) for j in used])
+
+        return change(y) + (weight_cost(change(slopes)) if weight_duals else 0)
 
     if isinstance(data, Simulated):
 
         def noisier(step: fmpq) -> arb:
             photons = data.thermal_photons()
             before, after = (thermal_moments(photons + data.line.transmittance() * s / 2, arb(0)) for s in (0, step))
-            return cost(dict.fromkeys(range(len(model.moments)), (after[0] - before[0], after[1] - before[1])))
+            return cost({j: after[j % 2] - before[j % 2] for j in range(2 * len(pairs))})
 
         return [Lean(("channel", "excess_noise"), noisier, "exact")]
 
-    def first(i: int, step: fmpq) -> arb:
-        return cost({i: (step / eta, step * (4 * detector.noise + 1 - eta) / eta**2)})
-
-    def second(i: int, step: fmpq) -> arb:
-        return cost({i: (0, step / eta**2)})
+    def moment(j: int, step: fmpq) -> arb:
+        if not constraints[j].diagonal:
+            return cost({j: step / (arb(eta).sqrt() if "a" in constraints[j].path else eta)})
+        if j % 2:
+            return cost({j: step / eta**2})
+        return cost({j: step / eta, j + 1: step * data.groups[j // 2].mixing(model.link.detector) / eta**2})
 
     def centre(i: int, step: fmpq) -> arb:
         """Moments that were taken about the mean grow by its squared distance from a rounded centre."""
-        photons = model.moments[i][0].high.abs_upper()
+        j = 2 * data.groups.index(data.group(i))
+        photons, part = (
+            constraints[j].high.abs_upper(),
+            model.probabilities[i] / constraints[j].share(model.probabilities),
+        )
         before, after = (thermal_moments(photons, arb(s * s / eta)) for s in (0, step))
-        return cost({i: (after[0] - before[0], after[1] - before[1])})
+        first, second = (part * (after[k] - before[k]) for k in (0, 1))
+        return cost({j: first, j + 1: second + first * constraints[j + 1].shift})
 
-    kinds = (("n", first, "interval"), ("n2", second, "interval"), ("centre", centre, "digits"))
-    signals = range(len(model.moments))
-    return [Lean(("measured", i, key), partial(move, i), kind) for i in signals for key, move, kind in kinds]
+    found = [Lean(constraint.path, partial(moment, j)) for j, constraint in enumerate(constraints)]
+    return found + [Lean(("measured", i, "centre"), partial(centre, i), "digits") for i in range(len(data.signals))]

@@ -8,11 +8,18 @@ from functools import cached_property
 from flint import acb_mat, arb, ctx
 
 from proofs.core.balls import diagonal, direct_sum, matrix_sum, scalar
+from proofs.core.ladders import Observable, combine
 from proofs.core.problem import Announcement, FiniteProblem, Interval, LadderProblem, Marginal
 from proofs.protocols.dmcv import operators
 from proofs.protocols.dmcv.leak import leak_at
+from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.source import alice_state
 from proofs.protocols.dmcv.statement import Link
+
+
+def in_use(link: Link, constraints: Sequence[Constraint]) -> list[Constraint]:
+    """The weight reduction can use only the observables that commute with Π."""
+    return [constraint for constraint in constraints if link.tail or constraint.diagonal]
 
 
 class Model:
@@ -27,7 +34,7 @@ class Model:
             self.displacements = link.statistics.displacements(self.amplitudes, link.detector)
             self.bases = operators.DisplacedBases(self.displacements, link.cutoff)
             self.overlaps = operators.overlaps(self.displacements, link.cutoff)
-        self.moments = link.statistics.moments(link.source.states, link.detector)
+        self.constraints = link.statistics.constraints(self.amplitudes, link.detector)
 
     @cached_property
     def outcomes(self) -> list[list[arb]]:
@@ -81,21 +88,30 @@ class Model:
 
         return Announcement(one_signal_each(kept), 0, one_signal_each(leaking) if link.tail else ())
 
+    def ladder_pairs(self) -> list[tuple[Constraint, Constraint]]:
+        """The constraints on ⟨n⟩ and ⟨n² + μn⟩, for each signal or for them all."""
+        found = [constraint for constraint in self.constraints if constraint.diagonal]
+        return list(zip(found[::2], found[1::2], strict=True))
+
+    def observables(self) -> list[Observable]:
+        return [constraint.observable for constraint in in_use(self.link, self.constraints)]
+
     def intervals(self) -> list[Interval]:
-        """The ranges of Tr ρ(|i⟩⟨i| ⊗ n) and Tr ρ(|i⟩⟨i| ⊗ n²), for each i in turn."""
-        signals = zip(self.probabilities, self.moments, strict=True)
-        return [Interval(p * moment.low, p * moment.high) for p, pair in signals for moment in pair]
+        """The range of Tr ρΓ_j for each observable."""
+        shared = ((c.share(self.probabilities), c) for c in in_use(self.link, self.constraints))
+        return [Interval(share * constraint.low, share * constraint.high) for share, constraint in shared]
 
     def ladder_problem(self) -> LadderProblem:
-        return LadderProblem(self.link.cutoff, self.announcements(), self.intervals(), self.marginal())
+        cutoff = self.link.cutoff
+        return LadderProblem(cutoff, self.announcements(), self.intervals(), self.marginal(), self.observables())
 
     def finite_problem(self, weight: arb) -> FiniteProblem:
-        """n and n² are unbounded, so projecting leaves them only their upper bounds."""
+        """n and n² + μn are unbounded, so projecting leaves them only their upper bounds."""
         levels = range(self.link.cutoff + 1)
 
         def observe(y: Sequence[arb]) -> list[acb_mat]:
-            pairs = zip(y[::2], y[1::2], strict=True)
-            return [diagonal([y1 * n + y2 * (n * n) for y1, y2 in pairs for n in levels])]
+            ladders = combine(y, self.observables(), self.link.source.states)
+            return [diagonal([ladder.level(n) for ladder in ladders for n in levels])]
 
         return FiniteProblem(
             dimensions=[self.link.source.states * len(levels)],

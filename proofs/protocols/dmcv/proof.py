@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from proofs.core.balls import log2, total
 from proofs.core.checks import Checks
 from proofs.core.lemmas import require_plausible
-from proofs.core.problem import Bound
+from proofs.core.problem import Bound, Interval
 from proofs.core.states import Widening
 from proofs.core.tail import tail_reduction
 from proofs.core.weight import ladder_weight, weight_reduction
@@ -22,7 +22,7 @@ from proofs.protocols.common import Outcome
 from proofs.protocols.dmcv import leak
 from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, widened
 from proofs.protocols.dmcv.leans import leans
-from proofs.protocols.dmcv.model import Model
+from proofs.protocols.dmcv.model import Model, in_use
 from proofs.protocols.dmcv.statement import STALE_COUNTS, Link
 from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, require_gaussian_fit
 from proofs.reading.exhibits import KEYS, read_exhibits
@@ -35,9 +35,10 @@ CHANNEL_KEYS = ("transmittance", "phase", "thermal_photons")
 def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
     witness, data = Table(raw, "witness", ("duals", "weight_duals", "channel", *KEYS)), link.statistics
     (dual,) = read_duals(witness, 1, tail=link.tail, marginal=True)
+    constraints = in_use(link, data.constraints(link.source.signals()[0], link.detector))
     weight_duals, channel = [], None
     if not link.tail:
-        rows = sequence(witness.value("weight_duals"), "witness.weight_duals", *[link.source.states] * 2)
+        rows = sequence(witness.value("weight_duals"), "witness.weight_duals", *[len(constraints) // 2] * 2)
         weight_duals = [numbers(row, f"witness.weight_duals[{i}]", 3) for i, row in enumerate(rows)]
     if isinstance(data, Measured) and "channel" in witness:
         named = witness.table("channel", CHANNEL_KEYS)
@@ -46,14 +47,14 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
     witness.finish(complete=True)
     states, own_links = link.source.states, [own_link(link, exhibit) for exhibit in exhibits]
     sizes = [(states * (link.cutoff + 1), link.symbols)] * link.key_map.announcements
-    common.refuse_misfit(dual, sizes, 2 * states, states)
+    common.refuse_misfit(dual, sizes, len(constraints), states)
 
     model, widening = Model(link), Widening(checks)
     shown = [Shown(checks, *pair) for pair in zip(own_links, exhibits, strict=True)]
-    model.moments = widened(model.moments, shown, widening)
+    model.constraints = [widened(constraint, shown, widening) for constraint in model.constraints]
     fit: Callable[[], leak.Outcomes] | None = shown[0].outcomes if shown else None
     if isinstance(data, Measured) and channel is not None:
-        require_gaussian_fit(checks, channel, data, model.amplitudes, link.detector)
+        require_gaussian_fit(checks, channel, data, (model.amplitudes, model.probabilities), link.detector)
         fit = partial(channel_outcomes, link, channel)
     conditions, least_leak = _check_leak(model, fit, "the named channel" if channel else "the exhibited state")
 
@@ -82,10 +83,12 @@ def _reduce(
     link = model.link
     if link.tail:
         return tail_reduction(checks, model.ladder_problem(), dual), lambda _: arb(0)
-    signals = list(zip(model.probabilities, weight_duals, model.moments, strict=True))
-    weight = total([p * ladder_weight(checks, w, link.cutoff, moments) for p, w, moments in signals])
-    for state in shown:  # w₀ goes with the probability of each signal, which is the state's own
-        weight += total([abs(w[0] * (state.alice[i, i].real - p)) for i, (p, w, _) in enumerate(signals)])
+    weight = arb(0)
+    for w, (first, second) in zip(weight_duals, model.ladder_pairs(), strict=True):
+        share, ends = first.share(model.probabilities), [Interval(c.low, c.high) for c in (first, second)]
+        weight += share * ladder_weight(checks, w, link.cutoff, ends, second.shift)
+        for state in shown:  # w₀ goes with the probability of the signals, which is the state's own
+            weight += abs(w[0] * (total([state.alice[i, i].real for i in first.observable]) - share))
     problem = model.finite_problem(weight)
     return weight_reduction(checks, problem, dual), partial(common.cost_of_more_weight, problem, dual)
 
@@ -100,7 +103,8 @@ def _check_leak(model: Model, fit: Callable[[], leak.Outcomes] | None, source: s
     doubt = None if outcomes is None else leak.disagreement(link, counts, outcomes, source)
     if link.efficiency is not None and (doubt or outcomes is None):
         coherent = gaussian_outcomes(model.displacements, arb(0), link.key_map, link.detector)
-        if fault := leak.contradiction(link, counts, coherent, [first.high for first, _ in model.moments]):
+        photons = [first for first, _ in model.ladder_pairs()]
+        if fault := leak.contradiction(link, counts, coherent, photons, model.probabilities):
             raise InputError(f"no state fits the counts: {fault}; {STALE_COUNTS}")
     limit = None if outcomes is None else shannon(outcomes)
     if link.efficiency is None and all(counts):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flint import acb, fmpq
 
@@ -15,6 +15,7 @@ from proofs.protocols.dmcv.operators import Detector, fock_levels, reach
 from proofs.protocols.dmcv.statistics import Measured, Simulated, read_statistics
 from proofs.reading.fields import POSITIVE_UP_TO_ONE, UNIT_INTERVAL, Range, Table
 
+TABLES = ("source", "channel", "measured", "pooled", "detector", "key_map", "reconciliation", "proof")
 STALE_COUNTS = (
     "counts belong to the key_map that they were taken with, so restore its postselect_amplitude and other keys, or"
     " run `certify estimate` again"
@@ -47,7 +48,7 @@ class Link:
 
 
 def read_link(table: Table) -> Link:
-    table.allow((*TOP_KEYS, "source", "channel", "measured", "detector", "key_map", "reconciliation", "proof"))
+    table.allow((*TOP_KEYS, *TABLES))
     signals = source.read_source(table.table("source", source.KEYS))
     device = table.table("detector", ("efficiency", "electronic_noise"))
     detector = Detector(
@@ -58,7 +59,7 @@ def read_link(table: Table) -> Link:
     regions = key_map.read_key_map(table.table("key_map", key_map.KEYS), sectors)
     correction = table.table("reconciliation", ("direction", "efficiency", "leak"))
     stated = correction.one_of("efficiency", "leak", default="efficiency") == "leak"
-    proof = table.table("proof", ("reduction", "cutoff"))
+    proof = table.table("proof", ("reduction", "cutoff", "quadratures"))
     link = Link(
         source=signals,
         statistics=read_statistics(table, signals.states, regions.regions, detector, not stated),
@@ -70,6 +71,10 @@ def read_link(table: Table) -> Link:
         tail=proof.choice("reduction", ("weight", "tail"), "weight") == "tail",
         cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "20"),
     )
+    if isinstance(link.statistics, Simulated) and "quadratures" in proof and proof.flag("quadratures", False):
+        if not link.tail:
+            raise InputError('proof.quadratures = true needs proof.reduction = "tail"')
+        link = replace(link, statistics=replace(link.statistics, quadratures=True))
     require_within_limits(link)
     if isinstance(link.statistics, Measured) and not stated and regions.keeps_everything():
         for i, signal in enumerate(link.statistics.signals):

@@ -142,7 +142,7 @@ class DmcvPlan:
         if channel is None:
             models = [Gaussians(model.displacements, noises) for noises in (noisy, quiet)]
             return "a Gaussian about each of the pilot's centres", models
-        require_gaussian_fit(checks, channel, statistics, model.amplitudes, self.link.detector)
+        require_gaussian_fit(checks, channel, statistics, (model.amplitudes, model.probabilities), self.link.detector)
         transmittance, phase, photons = channel
         means = [alpha * acb(0, phase).exp() * arb(transmittance).sqrt() for alpha in model.amplitudes]
         shown = [arb(x).str(6, radius=False) for x in channel]

@@ -28,7 +28,8 @@ def thermal(photons: fmpq) -> Simulated:
 
 def pilot_noise(pilot: Measured, detector: Detector) -> tuple[list[Simulated], list[Simulated]]:
     """For each signal, the least and the most noise that its interval allows."""
-    ends = [[thermal((n - detector.noise) / detector.efficiency) for n in signal.n] for signal in pilot.signals]
+    groups = map(pilot.group, range(len(pilot.signals)))
+    ends = [[thermal((n - detector.noise) / detector.efficiency) for n in group.n] for group in groups]
     return [low for low, _ in ends], [high for _, high in ends]
 
 

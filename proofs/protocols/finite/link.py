@@ -26,6 +26,8 @@ def read_planned_link(table: Table) -> DmcvPlan:
     given, filled = whole.get("proof", {}), table.filled["proof"]
     if given.get("reduction", "tail") != "tail":
         raise InputError("a plan rests on the tail reduction; with [finite], set proof.reduction to tail or remove it")
+    if "quadratures" in given:
+        raise InputError("proof.quadratures has no meaning with [finite], where the scored cells test the channel")
     filled["reduction"] = "tail"
     if "cutoff" not in given:
         del filled["cutoff"]

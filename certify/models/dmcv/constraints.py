@@ -1,0 +1,86 @@
+"""A link's moments as the solver's observables, in the order of the witness's multipliers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from certify.models.dmcv import moments
+from certify.solver.problem import Array, Block, Observable, Symmetry, dagger
+from proofs.protocols.dmcv.statement import Link
+
+
+def photon_numbers(link: Link, blocks: Sequence[Block], probabilities: Array, both_ends: bool) -> list[Observable]:
+    """Every state past the cutoff counts as level N + 1, as in the tail reduction's proof."""
+    levels = [np.where(np.arange(b.bob) < b.kept, np.arange(b.bob), link.cutoff + 1.0) for b in blocks]
+    observables = []
+    for box in moments.boxes(link):
+        members, share = box.members(len(probabilities)), box.share(probabilities)
+        values = (levels, [n * (n + float(box.shift)) for n in levels])
+        for name, diagonals, (low, high) in zip(box.names, values, (box.first, box.second), strict=True):
+            parts = {b: np.kron(members, diagonal) for b, diagonal in enumerate(diagonals)}
+            observables.append(
+                Observable(name, parts, share * float(low) if both_ends else -math.inf, share * float(high), share)
+            )
+    return observables
+
+
+def rays(link: Link) -> list[dict[int, float]]:
+    """For each signal, the two halves of (T2): far levels add to ⟨n²⟩ alone, and the step past N + 1 adds to both."""
+    boxes, found = moments.boxes(link), []
+    for signal in range(link.source.states):
+        j = 2 * (signal % len(boxes))
+        found += [{j + 1: 1.0}, {j: 1.0, j + 1: 2 * link.cutoff + 3 + float(boxes[j // 2].shift)}]
+    return found
+
+
+def quadratures(link: Link, blocks: Sequence[Block], amplitudes: Array, probabilities: Array) -> list[Observable]:
+    """Each Re(f·a^k) within Π. Under the tail reduction, the rest of it is bounded as in Lemma 6."""
+    cutoff, levels, found = link.cutoff, np.arange(blocks[0].bob), []
+    lowering = np.diag(np.sqrt(levels[1:]) * (levels[1:] <= cutoff), 1)
+    for moment in moments.quadratures(link, amplitudes):
+        share = 1.0 if moment.signal is None else probabilities[moment.signal]
+        upper = np.kron(np.diag(moment.factors), np.linalg.matrix_power(lowering, moment.power))
+        observable = Observable(
+            moment.name, {0: (upper + dagger(upper)) / 2}, share * moment.low, share * moment.high, share
+        )
+        if link.tail:
+            slopes = np.abs(moment.factors) * moment.power / 2
+            touched = np.where(levels > cutoff, cutoff + 3, (levels > cutoff - moment.power) * (levels + 2) / 2)
+            spill = {0: np.kron(slopes, touched), 1: slopes * (cutoff + 3)}
+            observable = replace(observable, spill=spill, spill_rays={2 * i + 1: s for i, s in enumerate(slopes) if s})
+        found.append(observable)
+    return found
+
+
+def invariants(link: Link, probabilities: Array) -> Array:
+    """For each signal, the numbers that a symmetry must preserve."""
+    boxes = moments.boxes(link)
+    rows = [(*box.first, *box.second, box.shift) for box in boxes] * (len(probabilities) // len(boxes))
+    return np.column_stack([probabilities, np.array(rows, float)])
+
+
+def with_orbits(symmetry: Symmetry | None, link: Link, amplitudes: Array, count: int) -> Symmetry | None:
+    """The symmetry of the signals and regions, given the orbits of the first `count` observables.
+
+    Observables that the symmetry makes vanish are in no orbit. A signal's own measured quadratures have no symmetry.
+    """
+    boxes, states = moments.boxes(link), len(amplitudes)
+    if symmetry is None:
+        return None
+    if boxes[0].signal is None:
+        return replace(symmetry, observables=[[j] for j in range(count)])
+    if count == 2 * states:
+        return symmetry
+    if not getattr(link.statistics, "quadratures", False):
+        return None
+    orbits = list(symmetry.observables)
+    for members in ([j // 2 for j in orbit] for orbit in symmetry.observables[::2]):
+        for index, (power, imaginary) in enumerate(((1, False), (1, True), (2, False), (2, True))):
+            turns = not amplitudes[members[0]] and power % symmetry.order  # a signal at the origin has no direction
+            if not turns and not (imaginary and symmetry.real):
+                orbits.append([2 * states + 4 * i + index for i in members])
+    return replace(symmetry, observables=orbits)
