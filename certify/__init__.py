@@ -6,9 +6,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from certify.blocks.keying import BlockCertificate, key
     from certify.certificate import Certificate
     from certify.errors import SolverError
     from certify.importing import import_problem
+    from certify.lab.auditing import audit
+    from certify.lab.capture import Capture
     from certify.lab.estimation import MeasuredSpec, estimate
     from certify.lab.simulation import simulate
     from certify.proving import rate
@@ -18,12 +21,16 @@ if TYPE_CHECKING:
     from certify.studies.sweeping import SweepPoint, sweep
 
 __all__ = [
+    "BlockCertificate",
+    "Capture",
     "Certificate",
     "MeasuredSpec",
     "SolverError",
     "SweepPoint",
+    "audit",
     "estimate",
     "import_problem",
+    "key",
     "optimise",
     "plot",
     "rate",
@@ -34,6 +41,10 @@ __all__ = [
 
 # NumPy and the solver load on first use, so that commands which need neither start quickly.
 _HOMES = {
+    "BlockCertificate": "certify.blocks.keying",
+    "key": "certify.blocks.keying",
+    "audit": "certify.lab.auditing",
+    "Capture": "certify.lab.capture",
     "Certificate": "certify.certificate",
     "MeasuredSpec": "certify.lab.estimation",
     "SolverError": "certify.errors",

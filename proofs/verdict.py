@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from proofs.protocols.records import link_figures
 from proofs.protocols.sensitivity import Sensitivity
 from proofs.reading.document import FORMAT, UNIT
 from proofs.reading.fields import printable
@@ -128,6 +129,8 @@ class Verdict:
         widened = f", widened by at most {self.widening:.1e}" if self.widening else ""
         fit = f"a state fits the constraints{widened}" if self.consistent else "not proved"
         rows.append(("consistency", fit))
+        if figures := link_figures(self.statement.get("data", {})):
+            rows.append(("link", "as recorded, not proved: " + "; ".join(" ".join(figure) for figure in figures[:2])))
         if leans := [f"{s.input} (±{s.step:g} may cost {s.cost:.1e})" for s in self.sensitivities[:3]]:
             rows.append(("leans on", ", ".join(leans)))
         return rows

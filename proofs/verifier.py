@@ -10,7 +10,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from typing import Any, TypeVar
@@ -22,7 +22,7 @@ from proofs.errors import InputError, PlanNeeded, SignatureError
 from proofs.keys.block import BlockVerdict, conclude_block, is_block, read_block
 from proofs.keys.concluding import conclude_plan, read_plan_claim
 from proofs.keys.plan import PlanVerdict
-from proofs.protocols import read_statement, sensitivity
+from proofs.protocols import read_statement, records, sensitivity
 from proofs.protocols.common import Outcome
 from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
@@ -149,6 +149,7 @@ def _attest(
     }
     with working_precision():
         verdict = judge(shared)
+    verdict = replace(verdict, warnings=(*verdict.warnings, *records.notes(statement)))
     if origin.problem is not None:
         raise SignatureError(f"the bound is proved, but {origin.problem}", verdict)
     return verdict

@@ -257,12 +257,13 @@ def test_no_damaged_mat_file_crashes_the_reader(tmp_path, as_struct):
     """SciPy's reader can crash the process on a damaged tag, so the framing is checked first."""
     from scipy.io import savemat
 
-    from certify.lab.reading import read_samples
+    def read_samples(path, consume):
+        certify.Capture.of(path).read(consume, 1j ** np.arange(4))
 
     columns = {"signal": np.arange(4.0), "x": np.ones(4), "p": np.ones(4), "note": "run 7"}
     savemat(tmp_path / "whole.mat", {"run": columns} if as_struct else columns)
     whole, batches, refused = (tmp_path / "whole.mat").read_bytes(), [], 0
-    read_samples(tmp_path / "whole.mat", batches.append, print)
+    read_samples(tmp_path / "whole.mat", batches.append)
     assert len(batches) == 1
     for position in range(128, len(whole)):
         for bit in (1, 8, 64):
@@ -270,7 +271,7 @@ def test_no_damaged_mat_file_crashes_the_reader(tmp_path, as_struct):
                 whole[:position] + bytes([whole[position] ^ bit]) + whole[position + 1 :]
             )
             try:
-                read_samples(tmp_path / "bad.mat", batches.append, print)
+                read_samples(tmp_path / "bad.mat", batches.append)
             except InputError:
                 refused += 1
     assert refused > 100

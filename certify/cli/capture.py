@@ -1,4 +1,4 @@
-"""The options of every command that reads samples. Each goes to `Capture.of` as it is."""
+"""The options of every command that reads samples. Each goes to `Capture.of` or `read_receiver` as it is."""
 
 from __future__ import annotations
 
@@ -32,3 +32,14 @@ DelayOption = Annotated[
     list[str] | None, _option("--delay", "SAMPLES", "Bob's sample n + SAMPLES belongs to Alice's symbol n.")
 ]
 FirstSignalOption = Annotated[int, _option("--first-signal", "0|1", "The index that the first signal has.")]
+
+VARIANCE = typer.Option(
+    metavar="NUMBER", help="The shot noise's variance in one quadrature, in the file's units, without electronic noise."
+)
+VarianceOption = Annotated[str | None, VARIANCE]
+VacuumOption = Annotated[
+    list[Path] | None, typer.Option("--vacuum", metavar="FILE", help="Calibrate by a capture with the signal blocked.")
+]
+DarkOption = Annotated[
+    list[Path] | None, typer.Option("--dark", metavar="FILE", help="A capture with the local oscillator off as well.")
+]

@@ -4,61 +4,74 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from certify.cli import common
+from certify.cli import capture, common
+from proofs.protocols.records import recorded_files
 from proofs.reading.fields import printable
-
-VarianceOption = Annotated[
-    str,
-    typer.Option(
-        metavar="NUMBER",
-        help="The shot noise's variance in one quadrature, in the file's units, without electronic noise.",
-    ),
-]
 
 
 def estimate(
     samples: Annotated[
-        Path, typer.Argument(metavar="SAMPLES", help="A CSV, .npy, .npz or .mat file of signal (from 0), x and p.")
+        list[Path], typer.Argument(metavar="SAMPLES...", help="CSV, .npy, .npz, .mat or HDF5 files, each one capture.")
     ],
     spec: Annotated[Path, typer.Option("--spec", metavar="SPEC", help="The link's source, detector and key map.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="MEASURED_SPEC", help="The TOML spec to write.")],
-    vacuum_variance: VarianceOption = "0.5",
+    vacuum: capture.VacuumOption = None,
+    dark: capture.DarkOption = None,
+    vacuum_variance: capture.VarianceOption = None,
     confidence: Annotated[str, typer.Option(metavar="NUMBER", help="That all the intervals hold together.")] = "0.999",
+    per_signal: Annotated[bool, typer.Option("--per-signal", help="Give each signal its own intervals.")] = False,
     settings: common.SetOption = None,
+    alice: capture.AliceOption = None,
+    columns: capture.ColumnOption = None,
+    groups: capture.GroupOption = None,
+    rotate: capture.RotateOption = None,
+    drift: capture.DriftOption = None,
+    delay: capture.DelayOption = None,
+    first_signal: capture.FirstSignalOption = 0,
 ) -> None:
-    """Turn heterodyne samples into a spec with measured statistics.
+    """Diagnose heterodyne samples, and turn them into a spec with measured statistics.
 
     The intervals use a normal approximation. They are no finite-size security proof.
     """
     from certify.lab import estimation
+    from certify.lab.capture import Capture
     from certify.specs.settings import parse_settings
 
-    estimation.check_output(output, samples, spec)
+    run = Capture.of(
+        samples,
+        alice=alice,
+        columns=columns,
+        groups=groups,
+        rotate=rotate,
+        drift=drift,
+        delay=delay,
+        first_signal=first_signal,
+    )
+    estimation.check_output(output, spec, *run.paths, *(vacuum or ()), *(dark or ()))
+    pooling: dict[str, Any] = {"per_signal": True} if per_signal else {}
     with common.progress_line() as progress:
         result = estimation.estimate(
-            samples,
+            run,
             spec,
             vacuum_variance=vacuum_variance,
+            vacuum=vacuum,
+            dark=dark,
             confidence=confidence,
             settings=parse_settings(settings or []),
             progress=progress,
+            **pooling,
         )
     result.save(output)
     data = result.statement["data"]
-    print(printable(f"{output}: {int(data['samples']):,} samples from {data['file']}"))
-    print(f"  SHA-256 {data['sha256']}")
-    rows = [["signal", "samples", "centre", "n", "n2"]]
-    for signal, table in enumerate(result.statement["measured"]):
-        pairs = ["[{:>{w}}, {:>{w}}]".format(*table[key], w=9) for key in ("centre", "n", "n2")]
-        rows.append([str(signal), f"{sum(map(int, table['counts'])):,}", *pairs])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True)))
-    print(textwrap.fill(result.caveat, 100))
+    print(printable(f"{output}: {int(data['samples']):,} samples from {run.name}"))
+    files = recorded_files(data)
+    for digest, name in files.items():
+        print(printable(f"  SHA-256 {digest}" + f"  {name}" * (len(files) > 1)))
+    print(*result.lines(), textwrap.fill(result.caveat, 100), sep="\n")
     for note in result.notes:
         common.note(f"note: {note}")
 
@@ -66,9 +79,11 @@ def estimate(
 def simulate(
     spec: common.SpecArgument,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="SAMPLES", help="A .npy, .csv, .npz or .mat file.")],
-    samples: Annotated[str, typer.Option(metavar="N", help="How many pulses, such as 1e8.")] = "1e6",
+    samples: Annotated[
+        str | None, typer.Option(metavar="N", help="How many pulses. Default: finite.rounds, or 1e6.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
-    vacuum_variance: VarianceOption = "0.5",
+    vacuum_variance: Annotated[str, capture.VARIANCE] = "0.5",
     settings: common.SetOption = None,
 ) -> None:
     """Write heterodyne samples of a spec's simulated channel, to try `certify estimate` on."""

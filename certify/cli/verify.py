@@ -23,6 +23,17 @@ def verify(
     certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="Certificates, or folders of them.")],
     signers: common.SignersOption = None,
     strict: common.StrictOption = False,
+    samples: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--samples",
+            "--alice",
+            "--vacuum",
+            "--dark",
+            metavar="FILE",
+            help="Also recompute the statistics from these files. Their hashes tell which is which.",
+        ),
+    ] = None,
     jobs: JobsOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -31,6 +42,10 @@ def verify(
     Give blocks together with their plan: it is proved once, and their bits and ε are totalled.
     """
     ledger, codes = Ledger(read_signers(signers)), []
+    if samples:
+        from certify.cli.auditing import verify_with_samples
+
+        raise typer.Exit(verify_with_samples(certificates, samples, ledger, as_json, strict))
     for path in certificates:
         if path.is_dir():
             codes.append(_verify_folders(path, ledger, jobs, as_json, strict))

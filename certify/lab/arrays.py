@@ -30,7 +30,7 @@ def _columns(variables: Mapping[str, Variable]) -> dict[str, _Column]:
     """A record's field is named as a group's member is, and a table's column as `table:2`."""
     found: dict[str, _Column] = {}
     for name, variable in variables.items():
-        if not variable.shape or variable.length * variable.width == 1:
+        if variable.length * variable.width < 2:
             continue
         if variable.width == 1 and variable.dtype.names:
             prefix = "" if name == "the array" else f"{name}/"
@@ -102,6 +102,8 @@ def _choose(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[s
     if not choices and not (wanted.given and wanted.insist):
         choices = _unnamed(variables, columns, wanted)
     if not choices:
+        if variables and all(0 in variable.shape for variable in variables.values()):
+            raise InputError(f"the file holds no samples: found {contents}")
         if len(variables) == 1 and (only := next(iter(variables.items())))[1].dtype.hasobject:
             _require_numbers(np.dtype(object), only[0], "")
         asked = ",".join(f"{role}={name}" for role, name in wanted.given.items())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from certify.solver.problem import Array
@@ -25,14 +24,9 @@ class Batch:
     signal: Array
     x: Array
     p: Array
-    places: Sequence[int] = ()
-    place_name: str = "index"
     test: Array | None = None
     raw: tuple[Array, Array] | None = None
     capture: int = 0
-
-    def place(self, row: int) -> str:
-        return f"{self.place_name} {self.places[row]}"
 
 
 @dataclass(frozen=True)

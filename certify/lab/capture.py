@@ -35,10 +35,11 @@ DRIFT_SAMPLES = 10**6  # a drift is in degrees for so many samples
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a group in it."""
+    """A file, or a group in it. `label` is the name that it had when it was recorded, if that is known."""
 
     path: Path
     group: str = ""
+    label: str = ""
 
     @classmethod
     def of(cls, file: File) -> Source:
@@ -48,10 +49,11 @@ class Source:
 
     @property
     def name(self) -> str:
-        return printable(self.path.name + f":{self.group}" * bool(self.group))
+        return printable((self.label or self.path.name) + f":{self.group}" * bool(self.group))
 
     def table(self, sha256: str) -> dict[str, Any]:
-        return {"file": printable(self.path.name), "sha256": sha256} | ({"group": self.group} if self.group else {})
+        entry = {"file": printable(self.label or self.path.name), "sha256": sha256}
+        return entry | ({"group": self.group} if self.group else {})
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ class Capture:
         """The capture that `Reading.table` recorded, given the file that has each SHA-256."""
 
         def source(entry: Mapping[str, Any]) -> Source:
-            return Source(paths[entry["sha256"]], entry.get("group", ""))
+            return Source(paths[entry["sha256"]], entry.get("group", ""), entry.get("file", ""))
 
         parts = (
             Part(
@@ -213,7 +215,7 @@ class Capture:
     ) -> Generator[Batch, None, None]:
         def stream(source: Source, alice: bool, bob: bool, marks: bool) -> Stream:
             def note(text: str) -> None:
-                text = printable(f"{source.name}: {text}" if len(self.paths) > 1 else text)
+                text = printable(f"{source.name}: {text}" if len(self.parts) > 1 or self.parts[0].alice else text)
                 reading.notes += [text] * (text not in reading.notes)
 
             wanted = Wanted(alice, bob, marks, self.columns, source.group, insist=amplitudes is not None)
@@ -261,7 +263,7 @@ def _paired(bob: Stream, alice: Stream | None, part: Part, note: Callable[[str],
         raise InputError(
             f"{sizes}; if Bob's sample D belongs to Alice's first, give --delay D, and what is left over is dropped"
         )
-    if max(alice.taken, bob.taken) - pairs > abs(delay):
+    if max(alice.taken, bob.taken) - pairs > min(abs(delay), pairs // 100):
         note(f"{sizes}; only the {pairs:,} that pair up were used")
 
 

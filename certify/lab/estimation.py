@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,24 +14,24 @@ import numpy as np
 from certify.files import check_writable, write_atomic
 from certify.lab import intervals, summary
 from certify.lab.batch import Batch
-from certify.lab.capture import Capture, Files
+from certify.lab.capture import Capture, Files, Reading
+from certify.lab.diagnosis import Diagnosis, Monitor
+from certify.lab.diagnosis.noise import CALIBRATION
 from certify.lab.links import read_dmcv
 from certify.lab.options import Number, read_confidence
-from certify.lab.receiver import read_receiver
+from certify.lab.receiver import Receiver, read_receiver
 from certify.lab.sums import Sums, terms
-from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.specs import Spec, load_spec, read_spec
 from certify.specs.syntax import dump_spec
 from proofs.errors import InputError
 from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.records import link_figures
 from proofs.reading.fields import printable
 
 FEWEST_SAMPLES = 100  # of each signal
-ROUGH_BELOW = 10_000
 _STATISTICS = ("channel", "measured", "pooled", "data")
 _NO_STATISTICS = {"channel": {"loss_db": "100", "excess_noise": "0"}}
-_CALIBRATION = "the vacuum variance is that of the shot noise alone, for one quadrature, in the file's units"
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,14 @@ class MeasuredSpec:
         )
 
     def lines(self) -> list[str]:
-        """The calibration, the centres and the intervals, for a terminal."""
-        return summary.lines(self.statement)
+        """The link, the calibration, the centres and the intervals, for a terminal."""
+        link = [f"  {label:<23}{text}" for label, text in link_figures(self.statement["data"])]
+        return [
+            "The link, as estimates ± one standard error:",
+            *link,
+            "The statistics:",
+            *summary.lines(self.statement),
+        ]
 
     def to_toml(self) -> str:
         paragraphs = [
@@ -92,6 +98,9 @@ def estimate(
 ) -> MeasuredSpec:
     """The spec with its statistics replaced by those of the samples.
 
+    `samples` is a file, several files, or a `Capture` that says how to read them. Samples that would overstate the
+    rate are refused, with the likely cause.
+
     `vacuum` and `dark` are captures to calibrate by. Without them an outcome is ζ = (x + ip)/√(2·vacuum_variance),
     where the default is 0.5. The moments are pooled over the signals, unless `per_signal` is set. The intervals hold
     together with probability `confidence`, in a normal approximation; that is no finite-size security proof.
@@ -100,16 +109,16 @@ def estimate(
     link, tables = _read_setup(spec, settings or {})
     receiver = read_receiver(capture, vacuum, dark, vacuum_variance, tables, level, report)
     tables = receiver.in_spec(tables)
-    link, sums = _link(tables), Sums(link.source.states, link.key_map)
-
-    def consume(batch: Batch) -> None:
-        sums.add(batch)
-        report(f"reading samples: {sums.counts.sum():,}")
-
-    reading = capture.read(consume, geometry.signals(link.source)[0], receiver.calibration.scale)
-    receiver.require_apart(reading)
-    _require_enough(sums, capture.name)
-    data = {**reading.table(), "confidence": level, **receiver.record, "key_map": tables["key_map"]}
+    link = _link(tables)
+    sums, reading, diagnosis = measure(capture, link, receiver, report)
+    diagnosis = diagnosis.with_notes(receiver.notes)
+    data = {
+        **reading.table(),
+        "confidence": level,
+        **receiver.record,
+        "key_map": tables["key_map"],
+        **diagnosis.table(),
+    }
     try:
         statistics = intervals.tables(link.source, sums, level, receiver.calibration, per_signal=per_signal)
         statement = load_spec({**tables, "data": data, **statistics})
@@ -118,11 +127,27 @@ def estimate(
         spread = variance * sums.average(0, sums.means[0], terms(s=1)).value
         raise InputError(
             f"{capture.name} gives no usable statistics: {error}. Signal 0 has variance {spread:.6g} per quadrature,"
-            f" and the vacuum variance is {variance:g}; {_CALIBRATION}"
+            f" and the vacuum variance is {variance:g}; {CALIBRATION}"
         ) from None
     paths = [*capture.paths, *receiver.paths, *([] if isinstance(spec, Mapping) else [Path(spec)])]
-    notes = (*reading.notes, *receiver.notes, *_doubts(link, sums))
-    return MeasuredSpec(statement, notes, tuple(path.absolute() for path in paths))
+    return MeasuredSpec(statement, diagnosis.notes, tuple(path.absolute() for path in paths))
+
+
+def measure(
+    capture: Capture, link: Link, receiver: Receiver, report: Callable[[str], None]
+) -> tuple[Sums, Reading, Diagnosis]:
+    """One pass over the samples. Raises if they are too few, or would overstate the rate."""
+    sums, monitor = Sums(link.source.states, link.key_map), Monitor(link, capture, receiver.calibration)
+
+    def consume(batch: Batch) -> None:
+        sums.add(batch)
+        monitor.add(batch)
+        report(f"reading samples: {sums.counts.sum():,}")
+
+    reading = capture.read(consume, geometry.signals(link.source)[0], receiver.calibration.scale)
+    receiver.require_apart(reading)
+    _require_enough(sums, capture.name)
+    return sums, reading, monitor.finish(reading.notes)
 
 
 def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str, Any]]:
@@ -151,37 +176,6 @@ def _require_enough(sums: Sums, name: str) -> None:
         raise InputError(
             f"{name} has too few samples: {sizes.min()} of signal {sizes.argmin()}. Each signal needs at least"
             f" {FEWEST_SAMPLES}, and a useful interval needs millions"
-        )
-
-
-def _doubts(link: Link, sums: Sums) -> Iterator[str]:
-    """Signs that the samples and the spec do not describe the same experiment."""
-    sizes, total = sums.sizes, sums.sizes.sum()
-    if sizes.min() < ROUGH_BELOW:
-        yield (
-            f"signal {sizes.argmin()} has only {sizes.min()} samples; below {ROUGH_BELOW} the intervals are wide, and"
-            " miss more often than the confidence says"
-        )
-    amplitudes, probabilities = geometry.signals(link.source)
-    surprise = np.abs(sizes - total * probabilities) / np.sqrt(total * probabilities + 1)
-    if surprise.max() > 6:
-        worst = surprise.argmax()
-        yield (
-            f"signal {worst} makes up {sizes[worst] / total:.6g} of the samples, but the spec sends it with probability"
-            f" {probabilities[worst]:.6g}; the proof uses the spec's"
-        )
-    centres = sums.means
-    noise = np.array([sums.average(i, centre, terms(s=1, one=-1)).value for i, centre in enumerate(centres)])
-    excess = float(noise @ sizes / total) - double(link.detector.noise)
-    if excess > 0.25 + 6 / np.sqrt(total):
-        yield f"the outcomes are noisier than the detector by {excess:.3g} shot-noise units; check that {_CALIBRATION}"
-    weighted = sizes * amplitudes
-    gain = np.vdot(weighted, centres) / max(np.vdot(weighted, amplitudes).real, 1e-300)
-    allowed = 0.1 * np.abs(centres).max() + 6 * np.sqrt((1 + noise) / sizes)
-    if (np.abs(centres - gain * amplitudes) > allowed).any():
-        yield (
-            "the centres are not a scaled, rotated copy of the constellation; check the order of the signals, the"
-            " order and signs of x and p, and any offset of the digitiser"
         )
 
 

@@ -18,7 +18,6 @@ from typing import Any
 from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
 from certify.arrayfiles.streamed import open_variables
 from certify.lab import arrays, tables
-from certify.lab.batch import Batch
 from certify.lab.columns import Run, Wanted
 from certify.lab.hashing import HashedFile
 from proofs.errors import InputError
@@ -106,11 +105,3 @@ def open_hashed(path: Path) -> Iterator[HashedFile]:
         raise InputError("not a regular file")
     with open(path, "rb") as stream:
         yield HashedFile(stream)
-
-
-def read_samples(path: str | os.PathLike[str], consume: Callable[[Batch], None], note: Callable[[str], None]) -> str:
-    """Give every sample of a file of signal, x and p to `consume`, unchecked, and return the file's SHA-256."""
-    with blaming(Path(path)), open_hashed(Path(path)) as file:
-        for run in file_runs(file, Wanted(), note):
-            consume(Batch(run.columns["signal"], run.columns["x"], run.columns["p"], run.places, run.place_name))
-        return file.sha256()

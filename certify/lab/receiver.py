@@ -10,9 +10,11 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration, Noise, calibrate, trusted_noise
 from certify.lab.capture import Capture, Files, Reading
 from certify.lab.columns import BOB_ROLES
+from certify.lab.diagnosis import Screen
 from certify.lab.options import Number, read_vacuum_variance
 from proofs.errors import InputError
 from proofs.reading.fields import quote
@@ -69,8 +71,7 @@ def read_receiver(
     for name, files in (("vacuum", vacuum), ("dark", dark)):
         if files:
             progress(f"reading the {name} capture")
-            noises[name] = Noise()
-            readings[name] = capture.companion(files).read(noises[name].add, None)
+            noises[name], readings[name] = _read_noise(capture.companion(files))
     _require_apart(readings)
     detector = {key: float(Fraction(value)) for key, value in tables.get("detector", {}).items()}
     stated = detector.get("electronic_noise")
@@ -97,6 +98,18 @@ def read_receiver(
                 f" replaces the spec's {stated:g}"
             )
     return receiver
+
+
+def _read_noise(capture: Capture) -> tuple[Noise, Reading]:
+    noise, screen = Noise(), Screen(capture)
+
+    def consume(batch: Batch) -> None:
+        noise.add(batch)
+        screen.add(batch)
+
+    reading = capture.read(consume, None)
+    reading.notes += screen.finish()
+    return noise, reading
 
 
 def _require_apart(readings: Mapping[str, Reading]) -> None:

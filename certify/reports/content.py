@@ -8,6 +8,7 @@ from importlib import metadata
 from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section
 from certify.reports.evidence import Evidence
 from certify.reports.parameters import PROTOCOLS, parameter_blocks
+from certify.reports.samples import sample_blocks
 from proofs.reading.document import UNIT
 from proofs.verdict import Verdict
 
@@ -66,6 +67,7 @@ def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
         Section("From entropy to rate", _budget(verdict)),
         *([Section("What the rate leans on", _leaning(verdict))] if verdict.sensitivities else []),
         *([Section("Phase space", pictures)] if pictures else []),
+        *([Section("Samples", recorded)] if (recorded := sample_blocks(verdict.statement)) else []),
         Section("Parameters", parameter_blocks(verdict.statement)),
         Section("Checks passed", checks),
         Section("Signatures", _signatures(evidence)),
@@ -163,6 +165,12 @@ def _commands(evidence: Evidence) -> list[Block]:
         Paragraph("These print the hashes above:"),
         Commands(evidence.hash_commands()),
     ]
+    statement = evidence.verdict.statement
+    if statement["protocol"] == "dmcv" and {"file", "confidence"} <= statement.get("data", {}).keys():
+        blocks += [
+            Paragraph("This also recomputes the statistics from the samples:"),
+            Commands([evidence.audit_command()]),
+        ]
     if evidence.signers:
         blocks += [Paragraph("These check the signatures with OpenSSH alone:"), Commands(evidence.signature_commands())]
     return blocks

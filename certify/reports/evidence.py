@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from proofs.files import read_file, read_signers
+from proofs.protocols.records import recorded_files
 from proofs.reading import document
 from proofs.signatures import NAMESPACE, Signer, check_signatures
 from proofs.verdict import Verdict
@@ -41,8 +42,13 @@ class Evidence:
         """One for each of `hashes`."""
         lines = [f"sha256sum {_path_word(self.file)}", f"jq -cjS .signed {_path_word(self.file)} | sha256sum"]
         if data := self.verdict.statement.get("data", {}).get("file"):
-            lines.append(f"sha256sum {_path_word(data.replace(chr(92), '/').rpartition('/')[2])}")
+            lines.append(f"sha256sum {_path_word(_last_part(data))}")
         return lines
+
+    def audit_command(self) -> str:
+        names = recorded_files(self.verdict.statement["data"]).values()
+        options = "".join(f" --samples {_path_word(_last_part(name))}" for name in names)
+        return f"certify verify {self.verify_arguments()} --strict{options}"
 
     def signature_commands(self) -> list[str]:
         lines, file = [], _path_word(self.file)
@@ -53,6 +59,10 @@ class Evidence:
             lines.append(f"jq -r '.signatures[{k}].sshsig[]' {file} > signature-{k + 1}.sig")
             lines.append(f"jq -cjS .signed {file} | ssh-keygen -Y {check} -n {NAMESPACE} -s signature-{k + 1}.sig")
         return lines
+
+
+def _last_part(name: str) -> str:
+    return name.replace("\\", "/").rpartition("/")[2]
 
 
 def _shell_word(text: str) -> str:

@@ -46,6 +46,10 @@ def render(evidence: Evidence) -> str:
         from certify.reports.phase_space import draw
 
         pictures.append(draw(verdict.statement))
+        if "received" in verdict.statement.get("data", {}):
+            from certify.reports.constellation import draw_received
+
+            pictures.append(draw_received(verdict.statement))
     style = (resources.files(__package__) / "page.css").read_text(encoding="utf-8")
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

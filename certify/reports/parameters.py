@@ -81,12 +81,12 @@ def summary(*matrices: Any) -> str:
 
 
 def settings(statement: dict[str, Any]) -> list[tuple[str, str, Any]]:
-    """The meaning, key and value of everything in the statement's plain tables, bar the data file's hash."""
+    """The meaning, key and value of everything in the statement's plain tables, bar the record of the samples."""
     found = []
     for table, keys in statement.items():
         for key, value in keys.items() if isinstance(keys, dict) else ():
             path = f"{table}.{key}"
-            if path not in ("data.sha256", "data.key_map"):
+            if table != "data" or path in MEANINGS:
                 is_matrix = path in ("alice.state", "alice.overlaps")
                 found.append((MEANINGS.get(path, path), path, summary(value) if is_matrix else value))
     return found

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from proofs.errors import InputError
 from proofs.protocols.dmcv import key_map
+from proofs.protocols.records import DIAGNOSIS_KEYS, FILE_KEYS, read_diagnosis, read_files
 from proofs.reading.fields import ANY, NONNEGATIVE, UNIT_INTERVAL, Range, Table, numbers, quote
 
-FILE_KEYS = ("file", "sha256", "samples")
-KEYS = (*FILE_KEYS, "confidence", "vacuum_variance", "key_map", "calibration", "vacuum", "dark")
+KEYS = (*FILE_KEYS, *DIAGNOSIS_KEYS, "confidence", "vacuum_variance", "key_map", "calibration", "vacuum", "dark")
 CALIBRATION_KEYS = ("offset", "shot_noise", "skew_degrees", "electronic_noise", "error")
 POSITIVE = Range(0, open_low=True)
 
@@ -18,6 +17,7 @@ POSITIVE = Range(0, open_low=True)
 def read_provenance(statement: Table) -> None:
     table = statement.table("data", KEYS)
     read_files(table)
+    read_diagnosis(table)
     if "confidence" in table:
         table.number("confidence", Range(0, 1, open_low=True, open_high=True))
     if "calibration" in table:
@@ -26,15 +26,6 @@ def read_provenance(statement: Table) -> None:
         table.number("vacuum_variance", POSITIVE)
     if "key_map" in table and "key_map" in statement.filled:
         _require_same_key_map(table.table("key_map", key_map.KEYS), statement.filled["key_map"])
-
-
-def read_files(table: Table) -> None:
-    table.text("file")
-    digest = table.value("sha256")
-    if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
-        raise InputError(f"{table.name('sha256')} = {quote(digest)} must be 64 lower-case hexadecimal digits")
-    if "samples" in table:
-        table.integer("samples", 1, 10**18)
 
 
 def _read_calibration(data: Table) -> None:

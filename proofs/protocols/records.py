@@ -84,6 +84,19 @@ def _read_received(table: Table) -> None:
             signal.number(key, Range(-(10**6), 10**6))
 
 
+def recorded_files(data: Mapping[str, Any]) -> dict[str, str]:
+    """The name of each file that a table records, by its SHA-256. Bob's first file comes first."""
+    found = {data["sha256"]: data.get("file", "")}
+    for entry in (*data.get("captures", ()), *(data[key] for key in ("alice", "vacuum", "dark") if key in data)):
+        found |= recorded_files(entry)
+    return found
+
+
+def notes(statement: Mapping[str, Any]) -> list[str]:
+    """The certificate's own words, so each is marked as such."""
+    return [f"A note in the record of the data: {text}." for text in statement.get("data", {}).get("notes", ())]
+
+
 def link_figures(data: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The labels and texts of [data.link]. They are estimates, each with its standard error."""
     link = data.get("link", {})
