@@ -12,7 +12,10 @@ from tests.verifier.finite_physics import dmcv_round, matrices_round
 FINITE = {"rounds": 4096, "secrecy": "1e-6", "correctness": "1/1024", "renyi": 0.07}
 NOISY = {"efficiency": 0.8, "electronic_noise": 0.1}
 PAIR = {"constellation": "custom", "points": [[0.5, 0.3], [-0.2, -0.6]], "probabilities": [0.4, 0.6]}
-PILOT = [{"centre": [0.33, 0.3], "n": [0.05, 0.16], "n2": [0, 1]}, {"centre": [-0.05, -0.45], "n": [0.11, 0.2], "n2": [0, 1]}]
+PILOT = [
+    {"centre": [0.33, 0.3], "n": [0.05, 0.16], "n2": [0, 1]},
+    {"centre": [-0.05, -0.45], "n": [0.11, 0.2], "n2": [0, 1]},
+]
 CHANNEL = {"transmittance": "0.7", "phase": "0.2", "thermal_photons": "0.04"}
 
 
@@ -60,7 +63,11 @@ def listed(with_state, tolerance=0):
     if not with_state:
         return spec | {"reconciliation": {"leak": 0.9}}
     alice = np.einsum("ikjk->ij", state.reshape(2, 3, 2, 3)) + np.diag([4e-7, -6e-7])
-    tables = {"channel": {"state": state * (1 + 3e-7)}, "alice": {"state": alice}, "constraints": {"tolerance": tolerance}}
+    tables = {
+        "channel": {"state": state * (1 + 3e-7)},
+        "alice": {"state": alice},
+        "constraints": {"tolerance": tolerance},
+    }
     return spec | tables | {"reconciliation": {"inefficiency": 1.2}}
 
 
@@ -135,15 +142,21 @@ def _random_witness(name):
         "Y": pack(generator.normal(size=(alice, alice))),
     }
     for symbols in physics.keyed():
-        stacked = np.linalg.qr(generic(generator, 2 * len(symbols), 3))[0] + 1e-8 * generic(generator, 2 * len(symbols), 3)
+        stacked = np.linalg.qr(generic(generator, 2 * len(symbols), 3))[0] + 1e-8 * generic(
+            generator, 2 * len(symbols), 3
+        )
         data = {
             "B": pack(generic(generator, 3, size) / 3),
             "t": pack(generator.uniform(0.1, 2, 2)[[0, 1, 0]]),
             "V": [pack(block) for block in np.split(stacked, len(symbols))],
             "d": [pack(generator.uniform(0.1, 2, 2)) for _ in symbols],
         }
-        witness["minorants"].append(data | {key: decimal(0.05, 0.4) for key in ("epsilon", "nu", "kappa")[: 2 + bool(physics.betas)]})
-    constants = [f"kappa_{part}" for part in sorted({cell.part for cell in physics.cells})] if physics.betas else ["y_s"]
+        witness["minorants"].append(
+            data | {key: decimal(0.05, 0.4) for key in ("epsilon", "nu", "kappa")[: 2 + bool(physics.betas)]}
+        )
+    constants = (
+        [f"kappa_{part}" for part in sorted({cell.part for cell in physics.cells})] if physics.betas else ["y_s"]
+    )
     return witness | {key: decimal(0.5, 3) for key in constants} | ({"channel": CHANNEL} if name == "fitted" else {})
 
 

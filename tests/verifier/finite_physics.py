@@ -1,4 +1,4 @@
-"""proofs/finite.md and docs/finite-format.md once more, in doubles and by quadrature. Nothing here comes from `proofs`."""
+"""proofs/finite.md once more, in doubles and by quadrature. Nothing here comes from `proofs`."""
 
 import math
 from collections import defaultdict
@@ -114,7 +114,10 @@ def _models(statement, channel, alphas, efficiency, noise):
     means = centres
     if channel:
         eta, phase, photons = (number(channel[key]) for key in ("transmittance", "phase", "thermal_photons"))
-        means, high = math.sqrt(eta * efficiency) * np.exp(1j * phase) * alphas, 0 * high + 1 + noise + efficiency * photons
+        means, high = (
+            math.sqrt(eta * efficiency) * np.exp(1j * phase) * alphas,
+            0 * high + 1 + noise + efficiency * photons,
+        )
     return centres / math.sqrt(efficiency), [list(zip(means, end, strict=True)) for end in (high, low)]
 
 
@@ -131,20 +134,26 @@ def dmcv_round(statement, channel=None):
                 tests.append((None, None, ring[1], _wedge(np.angle(centre + 0) + 2 * k * half, half, *ring)))
         for part, chance, pieces in (("key", 1 - gamma, _key_pieces(statement["key_map"])), ("test", gamma, tests)):
             at, origin = (beta, 0) if part == "key" else (0j, centre)
-            found = [_integrate(piece[3], at, detector, [(m[i][0] - origin, m[i][1]) for m in models]) for piece in pieces]
+            found = [
+                _integrate(piece[3], at, detector, [(m[i][0] - origin, m[i][1]) for m in models]) for piece in pieces
+            ]
             rest = np.eye(LEVELS) - sum(x for x, _ in found), 1 - sum(q for _, q in found)
             for (a, z, reach, shape), own in zip(pieces, found, strict=True):
                 operator, chances = own if shape else rest
                 key, partner = (None, 0) if a is None else (i, z) if direct else (z, i)
                 name = ("alone", len(cells)) if a is None else a
-                cells.append(Cell(name, key, partner, chance * operator, p[i] * chance * chances, i, part, reach, chance))
+                cells.append(
+                    Cell(name, key, partner, chance * operator, p[i] * chance * chances, i, part, reach, chance)
+                )
     purification = np.array([math.sqrt(x) * displaced(alpha, 1)[:, 0] for x, alpha in zip(p, alphas, strict=True)])
     return Round(statement, cells, purification @ purification.conj().T, list(betas))
 
 
 def _integrate(shape, beta, detector, gaussians):
     zeta, weights = shape or np.zeros((2, 1))
-    chances = [weights @ np.exp(-(abs(zeta - mean) ** 2) / variance) / (math.pi * variance) for mean, variance in gaussians]
+    chances = [
+        weights @ np.exp(-(abs(zeta - mean) ** 2) / variance) / (math.pi * variance) for mean, variance in gaussians
+    ]
     return _husimi(zeta, weights, beta, *detector), np.array(chances)
 
 
@@ -153,7 +162,7 @@ def _husimi(zeta, weights, beta, efficiency, noise):
     photons = (1 - efficiency + noise) / efficiency
     a = (zeta / math.sqrt(efficiency) - beta) / (1 + photons)
     powers = np.cumprod([np.ones_like(a), *(a / math.sqrt(k) for k in range(1, LEVELS))], axis=0)
-    density = weights * np.exp(-abs(a) ** 2 * (1 + photons)) / (math.pi * efficiency * (1 + photons))
+    density = weights * np.exp(-(abs(a) ** 2) * (1 + photons)) / (math.pi * efficiency * (1 + photons))
     moments, result = (powers * density) @ powers.conj().T, np.zeros((LEVELS, LEVELS), complex)
     for j in range(LEVELS):
         roots = np.sqrt(comb(np.arange(j, LEVELS), j))
@@ -235,7 +244,10 @@ def _on_ladders(physics, witness, asked):
         theta -= number(witness[f"kappa_{part}"])
     for symbols, data in zip(physics.keyed(), witness["minorants"], strict=True):
         plane, effects = majorant(data, physics.beta, asked)
-        room, cost = number(data["epsilon"]) * np.eye(len(plane)), price(witness, len(symbols), physics.beta) * len(symbols)
+        room, cost = (
+            number(data["epsilon"]) * np.eye(len(plane)),
+            price(witness, len(symbols), physics.beta) * len(symbols),
+        )
         for cells, used in zip(symbols, effects, strict=True):
             asked["T1"].append(shrunk(physics.blocks(w, cells), data["kappa"]) + room - used)
         slack, theta = slack + plane - cost * room, theta - cost * number(data["kappa"])
@@ -291,7 +303,9 @@ def fixed_bits(physics, witness):
     private = 0
     for c in set(classes):
         touched = {cell.announcement for cell, own in zip(physics.cells, classes, strict=True) if own == c}
-        private += any(cell.announcement in touched and own != c for cell, own in zip(physics.cells, classes, strict=True))
+        private += any(
+            cell.announcement in touched and own != c for cell, own in zip(physics.cells, classes, strict=True)
+        )
     counts = private * math.ceil(math.log2(number(finite["rounds"]) + 1))
     return math.ceil(-math.log2(number(finite["correctness"]))) + 1 + counts
 

@@ -44,7 +44,11 @@ def test_a_random_witness_gets_the_same_matrices_mu_and_forecast(name):
     fixed = second.fixed_bits(physics, witness)
     toll = (4096 * log_mu + math.log2(1e6)) / 0.07
     entropy = frequencies[0] @ scores - (toll + fixed) / 4096
-    assert close(outcome.bound.entropy, entropy) and close(outcome.leak, leak, 1e-7) and close(outcome.least_leak, limit, 1e-7)
+    assert (
+        close(outcome.bound.entropy, entropy)
+        and close(outcome.leak, leak, 1e-7)
+        and close(outcome.least_leak, limit, 1e-7)
+    )
     sizes = {o: len(symbols) for symbols in physics.keyed() for cells in symbols for o in cells}
     assert close(checks.asked["ceiling"][0], sum(frequencies[0][o] * math.log2(z) for o, z in sizes.items()) - entropy)
     assert outcome.consistent == (name not in ("pilot", "probabilities"))
@@ -61,6 +65,10 @@ def test_a_random_witness_gets_the_same_matrices_mu_and_forecast(name):
     assert [plan.scores[c] for c in plan.classes] == list(map(Fraction, scores))
     widest = [max(sizes.get(o, 1) for o, own in enumerate(plan.classes) if own == c) for c in range(len(plan.scores))]
     assert list(plan.tariff.symbol_bits) == [math.ceil(math.log2(size)) for size in widest]
-    assert np.allclose(np.array(plan.expectation.frequencies, float), np.bincount(plan.classes, frequencies[0]), atol=1e-11)
+    assert np.allclose(
+        np.array(plan.expectation.frequencies, float), np.bincount(plan.classes, frequencies[0]), atol=1e-11
+    )
     best, least = second.plausible(physics, witness)
-    assert close(plan.expectation.best_score, best, 1e5 * rough) and close(plan.expectation.least_leak, least, 1e5 * rough)
+    assert close(plan.expectation.best_score, best, 1e5 * rough) and close(
+        plan.expectation.least_leak, least, 1e5 * rough
+    )

@@ -47,8 +47,9 @@ class Link:
         return self.direct and self.key_map.keeps_everything() and self.key_map.announcements == 1
 
 
-def read_link(table: Table) -> Link:
-    table.allow((*TOP_KEYS, *TABLES))
+def read_link(table: Table, planned: bool = False) -> Link:
+    """A plan's link has other defaults for its proof, and no use for measured counts."""
+    table.allow((*TOP_KEYS, *TABLES, "finite"))
     signals = source.read_source(table.table("source", source.KEYS))
     device = table.table("detector", ("efficiency", "electronic_noise"))
     detector = Detector(
@@ -59,24 +60,25 @@ def read_link(table: Table) -> Link:
     regions = key_map.read_key_map(table.table("key_map", key_map.KEYS), sectors)
     correction = table.table("reconciliation", ("direction", "efficiency", "leak"))
     stated = correction.one_of("efficiency", "leak", default="efficiency") == "leak"
+    counted = not stated and not planned
     proof = table.table("proof", ("reduction", "cutoff", "quadratures"))
     link = Link(
         source=signals,
-        statistics=read_statistics(table, signals.states, regions.regions, detector, not stated),
+        statistics=read_statistics(table, signals.states, regions.regions, detector, counted),
         detector=detector,
         key_map=regions,
         direct=correction.choice("direction", ("reverse", "direct"), "reverse") == "direct",
         efficiency=None if stated else correction.number("efficiency", UNIT_INTERVAL, "0.95"),
         leak=correction.number("leak", LEAK) if stated else None,
-        tail=proof.choice("reduction", ("weight", "tail"), "weight") == "tail",
-        cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "20"),
+        tail=proof.choice("reduction", ("weight", "tail"), "tail" if planned else "weight") == "tail",
+        cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "1" if planned else "20"),
     )
     if isinstance(link.statistics, Simulated) and "quadratures" in proof and proof.flag("quadratures", False):
         if not link.tail:
             raise InputError('proof.quadratures = true needs proof.reduction = "tail"')
         link = replace(link, statistics=replace(link.statistics, quadratures=True))
     require_within_limits(link)
-    if isinstance(link.statistics, Measured) and not stated and regions.keeps_everything():
+    if isinstance(link.statistics, Measured) and counted and regions.keeps_everything():
         for i, signal in enumerate(link.statistics.signals):
             if signal.counts and signal.counts[-1]:
                 raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from flint import acb, acb_mat, arb, fmpq
@@ -115,7 +115,7 @@ class DmcvPlan:
             channel = [named.number(key) for key in CHANNEL_KEYS]
         witness.finish(complete=True)
 
-        model = Model(replace(link, efficiency=None, leak=fmpq(0)))
+        model = Model(link)
         name, gaussians = self._models(checks, model, channel)
         forecasts = [
             Forecast(scoring, one.frequencies(link, settings, model.probabilities, model.displacements))
@@ -137,7 +137,9 @@ class DmcvPlan:
         """The model in words; then the model and, for a pilot, the same with the least noise that the pilot allows."""
         statistics, states = self.link.statistics, self.link.source.states
         if not isinstance(statistics, Measured):
-            return "the stated simulated channel", [Gaussians(model.displacements, [statistics] * states)]
+            return "the stated simulated channel", [
+                Gaussians(model.displacements, [statistics.thermal_photons()] * states)
+            ]
         quiet, noisy = gaussian.pilot_noise(statistics, self.link.detector)
         if channel is None:
             models = [Gaussians(model.displacements, noises) for noises in (noisy, quiet)]
@@ -147,7 +149,7 @@ class DmcvPlan:
         means = [alpha * acb(0, phase).exp() * arb(transmittance).sqrt() for alpha in model.amplitudes]
         shown = [arb(x).str(6, radius=False) for x in channel]
         name = "a channel that fits the pilot: transmittance {}, phase {} and {} thermal photons".format(*shown)
-        return name, [Gaussians(means, noises) for noises in ([gaussian.thermal(photons)] * states, quiet)]
+        return name, [Gaussians(means, noises) for noises in ([photons] * states, quiet)]
 
     def _leak(self, forecast: Forecast) -> arb:
         if self.link.efficiency is None:

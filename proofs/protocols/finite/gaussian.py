@@ -9,10 +9,9 @@ from flint import acb, arb, ctx, fmpq
 
 from proofs.core.balls import total
 from proofs.errors import InputError
-from proofs.protocols.common import Line
 from proofs.protocols.dmcv.operators import Detector
 from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured, Simulated
+from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes
 from proofs.protocols.finite.cells import Partition, key_partition, probe_partition
 from proofs.protocols.finite.settings import Settings
 
@@ -21,24 +20,19 @@ def direction(displacement: acb) -> acb:
     return acb(1) if displacement.is_zero() else displacement / abs(displacement)
 
 
-def thermal(photons: fmpq) -> Simulated:
-    """A lossless line that adds this many thermal photons, or none if the number is negative."""
-    return Simulated(Line(fmpq(1), fmpq(0)), 2 * max(photons, fmpq(0)))
-
-
-def pilot_noise(pilot: Measured, detector: Detector) -> tuple[list[Simulated], list[Simulated]]:
-    """For each signal, the least and the most noise that its interval allows."""
+def pilot_noise(pilot: Measured, detector: Detector) -> tuple[list[fmpq], list[fmpq]]:
+    """For each signal, the fewest and the most thermal photons that its interval allows."""
     groups = map(pilot.group, range(len(pilot.signals)))
-    ends = [[thermal((n - detector.noise) / detector.efficiency) for n in group.n] for group in groups]
+    ends = [[max((n - detector.noise) / detector.efficiency, fmpq(0)) for n in group.n] for group in groups]
     return [low for low, _ in ends], [high for _, high in ends]
 
 
 @dataclass(frozen=True)
 class Gaussians:
-    """Signal i arrives about `means[i]`, before the detector, with the noise of `noises[i]`."""
+    """Signal i arrives about `means[i]`, before the detector, with `photons[i]` thermal photons."""
 
     means: Sequence[acb]
-    noises: Sequence[Simulated]
+    photons: Sequence[fmpq] | Sequence[arb]
 
     def frequencies(
         self, link: Link, settings: Settings, probabilities: Sequence[arb], displacements: Sequence[acb]
@@ -60,10 +54,14 @@ class Gaussians:
     def _chances(self, partition: Partition, means: Sequence[acb], detector: Detector) -> list[list[arb]]:
         """For each signal, the probability of each piece. Signals with equal noise share their operators."""
         rows: list[list[arb]] = [[] for _ in means]
-        for noise in dict.fromkeys(self.noises):
-            signals = [i for i, own in enumerate(self.noises) if own == noise]
+        waiting = dict(enumerate(self.photons))
+        while waiting:
+            noise = next(iter(waiting.values()))
+            signals = [i for i, own in waiting.items() if own is noise or own == noise]  # a ball is unequal to itself
+            waiting = {i: own for i, own in waiting.items() if i not in signals}
             for regions in partition.maps:
-                for i, row in zip(signals, noise.outcomes([means[i] for i in signals], regions, detector), strict=True):
+                found = gaussian_outcomes([means[i] for i in signals], arb(noise), regions, detector)
+                for i, row in zip(signals, found, strict=True):
                     rows[i] += row
         if partition.rest is not None:
             for row in rows:

@@ -16,23 +16,20 @@ from proofs.reading.fields import Table
 
 
 def read_planned_link(table: Table) -> DmcvPlan:
-    whole, table.raw = table.raw, {key: value for key, value in table.raw.items() if key != "finite"}
-    link = read_link(table)
-    table.raw = whole
+    link = read_link(table, planned=True)
     finite = table.table("finite", settings.KEYS)
     chosen = settings.read_settings(finite, tested=True, rings=True)
     if "test_fraction" in finite and chosen.test_fraction == 0 and not chosen.tally:
         raise InputError("finite.test_fraction = 0 leaves nothing to test the channel; raise it, or set finite.tally")
-    given, filled = whole.get("proof", {}), table.filled["proof"]
-    if given.get("reduction", "tail") != "tail":
+    given = table.raw.get("proof", {})
+    if not link.tail:
         raise InputError("a plan rests on the tail reduction; with [finite], set proof.reduction to tail or remove it")
     if "quadratures" in given:
         raise InputError("proof.quadratures has no meaning with [finite], where the scored cells test the channel")
-    filled["reduction"] = "tail"
-    if "cutoff" not in given:
-        del filled["cutoff"]
+    if "cutoff" not in given:  # the link's only holds the place
+        del table.filled["proof"]["cutoff"]
         chosen = replace(chosen, unchosen=(*chosen.unchosen, "proof.cutoff"))
-    plan = DmcvPlan(chosen, replace(link, tail=True))
+    plan = DmcvPlan(chosen, link)
     _require_within_limits(plan)
     return plan
 
