@@ -77,9 +77,9 @@ def conclude_plan(checks: Checks, outcome: PlanOutcome, claim: PlanClaim, shared
     checks.at_most("mu", outcome.log_mu, claim.log2_mu, "the claimed log₂ μ is at least the proved one")
     entropy = expected_entropy(settings, forecast, arb(claim.log2_mu), outcome.fixed_bits)
     checks.at_most("claim", claim.key_rate, entropy - outcome.leak, "the claimed rate is at most the expected key")
-    assert limit is not None
-    conditions, unmet = [] if outcome.consistent else [UNPHYSICAL], not limit <= outcome.leak + LEAK_ROUNDING
-    if unmet:
+    conditions = [] if outcome.consistent else [UNPHYSICAL]
+    limit = None if limit is None or limit <= outcome.leak + LEAK_ROUNDING else limit
+    if limit is not None:
         conditions.append(
             f"The expected leak, {round_down(outcome.leak, 6):f}, is below the model's Shannon limit of"
             f" {round_up(limit, 6):f} bits per pulse, so no error correction reaches it. At the limit the expected key"
@@ -89,7 +89,7 @@ def conclude_plan(checks: Checks, outcome: PlanOutcome, claim: PlanClaim, shared
         key_rate=decimal(claim.key_rate, ROUND_FLOOR),
         entropy=round_down(entropy),
         leak=round_up(outcome.leak),
-        least_leak=round_up(limit) if unmet else None,
+        least_leak=None if limit is None else round_up(limit),
         weight=None,
         correction=None,
         reduction=outcome.reduction,

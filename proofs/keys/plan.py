@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, SupportsIndex
+from typing import Any, SupportsInt
 
 from proofs.core.length import Tariff
 from proofs.errors import InputError
@@ -42,12 +41,15 @@ class Expectation:
     least_leak: Fraction
 
 
-def whole_numbers(values: Iterable[SupportsIndex], name: str) -> list[int]:
+def whole_numbers(values: Iterable[SupportsInt], name: str) -> list[int]:
     """Python integers, which cannot overflow as those of an array can."""
     try:
-        found = list(map(operator.index, values))
-    except TypeError:
-        raise InputError(f"{name} must be given in whole numbers") from None
+        given = list(values)
+        found = list(map(int, given))
+    except (TypeError, ValueError, OverflowError):
+        given, found = [], [0]
+    if found != given:
+        raise InputError(f"{name} must be given in whole numbers")
     if min(found, default=0) < 0:
         raise InputError(f"{name} cannot be negative")
     return found
@@ -80,7 +82,7 @@ class PlanVerdict(Verdict):
         """Each class's score, in bits."""
         return tuple(Fraction(numerator, self.tariff.denominator) for numerator in self.tariff.numerators)
 
-    def pool(self, cell_counts: Iterable[SupportsIndex]) -> list[int]:
+    def pool(self, cell_counts: Iterable[SupportsInt]) -> list[int]:
         """The count of each class, from that of each cell."""
         given, counts = whole_numbers(cell_counts, "the counts"), [0] * len(self.tariff.numerators)
         if len(given) != len(self.classes):
@@ -89,7 +91,7 @@ class PlanVerdict(Verdict):
             counts[c] += count
         return counts
 
-    def key_length(self, counts: Iterable[SupportsIndex], leak: SupportsIndex, other_bits: int = 0) -> KeyLength:
+    def key_length(self, counts: Iterable[SupportsInt], leak: SupportsInt, other_bits: int = 0) -> KeyLength:
         """The key of a block with these counts of each class, whose error correction disclosed `leak` bits.
 
         The verification hash and the counts are charged here. `other_bits` is anything else that was published.
@@ -134,7 +136,7 @@ class PlanVerdict(Verdict):
         }
 
     def headline(self) -> str:
-        line = f"{self.status.upper()}: a plan for blocks of {self.rounds:,} pulses"
+        line = f"{self.status.upper()}: a plan for blocks of {self.rounds:,} pulses, each with ε ≤ {self.epsilon:g}"
         if self.key_rate <= 0:
             return f"{line}; it expects no key ({self.key_rate:f} bits per pulse)"
         return f"{line}; it expects {self.key_rate:f} bits per pulse, and only a block certifies key"
@@ -142,7 +144,7 @@ class PlanVerdict(Verdict):
     def findings(self) -> list[tuple[str, str]]:
         private = f"{self.private_classes} of them private" if self.private_classes else "all public"
         return [
-            ("each block", f"ε ≤ {self.epsilon:g}, with β = {self.renyi:g} and log₂ μ ≤ {self.log2_mu:.6e}"),
+            ("one round", f"β = {self.renyi:g} and log₂ μ ≤ {self.log2_mu:.6e}"),
             ("classes", f"{len(self.tariff.numerators)}, {private}"),
             ("fixed charge", f"{self.tariff.fixed_bits:,} bits a block, for the hash and the counts"),
             ("model", self.model),

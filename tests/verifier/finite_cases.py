@@ -52,13 +52,14 @@ def listed(with_state, tolerance=0):
         chance = {} if with_state else {"probability": np.trace(state @ matrix).real.item()}
         return {"matrix": matrix, **labels, **chance}
 
+    three = [outcome(first[k], key=(5, 0, 2, 0)[k], partner=k // 2) for k in range(4)]
     rows = [
-        {"name": "three", "choices": ["key"], "outcome": [outcome(first[k], key=(5, 0, 2, 0)[k], partner=k // 2) for k in range(4)]},
+        {"name": "three", "choices": ["key"], "outcome": three},
         {"choices": ["test", "key"], "outcome": [outcome(second[k], partner=k) for k in range(2)]},
         {"choices": ["key"], "outcome": [outcome(first[4], key=1), outcome(first[5], key=0)]},
         {"choices": ["key"], "outcome": [outcome(first[6])]},
         {"choices": ["test", "test"], "outcome": [outcome(np.eye(6))]},
-    ]  # fmt: skip
+    ]
     spec = {"protocol": "matrices", "finite": FINITE | {"tally": True, "test_fraction": 0.3}, "announcement": rows}
     if not with_state:
         return spec | {"reconciliation": {"leak": 0.9}}

@@ -40,6 +40,7 @@ def test_a_random_witness_gets_the_same_matrices_mu_and_forecast(name):
         else:
             assert all(q.rad() < 1e-17 for q in forecast.frequencies)
     rough = 1e-3 if "state" in statement.get("channel", {}) else 1e-9  # the ends of balls that cover the POVM's error
+    stated = "leak" in statement["reconciliation"]
     scores, (leak, limit) = second.weights_and_costs(physics, witness)[0], second.leaks(physics)
     fixed = second.fixed_bits(physics, witness)
     toll = (4096 * log_mu + math.log2(1e6)) / 0.07
@@ -47,7 +48,7 @@ def test_a_random_witness_gets_the_same_matrices_mu_and_forecast(name):
     assert (
         close(outcome.bound.entropy, entropy)
         and close(outcome.leak, leak, 1e-7)
-        and close(outcome.least_leak, limit, 1e-7)
+        and (close(outcome.least_leak, limit) if stated else outcome.least_leak is None)
     )
     sizes = {o: len(symbols) for symbols in physics.keyed() for cells in symbols for o in cells}
     assert close(checks.asked["ceiling"][0], sum(frequencies[0][o] * math.log2(z) for o, z in sizes.items()) - entropy)

@@ -53,12 +53,12 @@ def test_lemma_r1_holds_for_every_state_and_is_tight_at_its_tangent_point(seed, 
         "d": [d * generator.uniform(1, 1.2, len(d)) for d in fields["d"]],
         "nu": generator.uniform(0.3, 2),
     }
-    for bound in (bound, sum(effects) - b * proved(loose, beta)[0]):
+    for above in (bound, sum(effects) - b * proved(loose, beta)[0]):
         for rank in (1, 2, size):
             factor = generic(generator, size, rank)
             for mixing in (1e-3, 0.1, 1):
                 state = (1 - mixing) * point + mixing * factor @ factor.conj().T / rank
-                assert measure(effects, state, b, steps=0) <= expectation(state, bound) + 1e-12
+                assert measure(effects, state, b, steps=0) <= expectation(state, above) + 1e-12
 
 
 @pytest.mark.parametrize("beta", BETAS, ids=str)

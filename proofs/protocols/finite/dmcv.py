@@ -130,6 +130,7 @@ class DmcvPlan:
             model=name,
             physical=channel is not None or not isinstance(link.statistics, Measured),
             leak=self._leak(forecasts[0]),
+            derived=link.leak is None,
             devices=self._devices(),
         )
 

@@ -133,8 +133,10 @@ class MatricesPlan:
             model="the stated probabilities" if expected is None else "the stated expected state",
             physical=expected is not None,
             leak=arb(stated.leak) if stated.inefficiency is None else forecast.shannon_limit() * stated.inefficiency,
+            derived=stated.leak is None,
             devices=[
                 "The stated matrices describe each round exactly, up to their rounding: no state leaves their space.",
+                *["In each round, Alice's system is a fresh copy of the stated state."] * (stated.alice is not None),
                 "The party who corrects knows each round's stated partner.",
             ],
         )

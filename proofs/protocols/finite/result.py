@@ -66,8 +66,10 @@ def plan_outcome(
     model: str,
     physical: bool,
     leak: arb,
+    derived: bool,
     devices: Sequence[str],
 ) -> PlanOutcome:
+    """A leak that is `derived` from the model's Shannon limit cannot fall short of it."""
     own = forecasts[0]
     private = len(own.scoring.private)
     fixed = fixed_bits(settings.rounds, fraction(settings.correctness), private)
@@ -80,7 +82,7 @@ def plan_outcome(
         reduction="finite",
         consistent=physical,
         assumptions=[COMPOSABLE.format(rounds=settings.rounds), *devices, *PROTOCOL, *[TALLY] * bool(private)],
-        least_leak=own.shannon_limit(),
+        least_leak=None if derived else own.shannon_limit(),
         settings=settings,
         log_mu=log_mu,
         fixed_bits=fixed,
