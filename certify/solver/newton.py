@@ -9,7 +9,7 @@ k(x)_ij = x_i x_j (ln x_i − ln x_j)/(x_i − x_j). The barrier −μ ln det X 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from certify.solver.row_space import RowSpace
 from certify.solver.spectral import svd
 
 NEGLIGIBLE = 1e-60  # entries that should be 0 shrink at every step, and would end as subnormal numbers, which are slow
+
+Map = Callable[[Array], Array]
 
 
 def curvature(x: Array) -> Array:
@@ -77,6 +79,7 @@ class Linearisation:
         self.program, self.scalars, self.factors = program, scalars, list(factors)
         self.diagonal = np.zeros(program.length)  # an upper bound on the Hessian, where one term acts on a cone
         self.seen = [self._align(index) for index in range(len(program.cones))]
+        self._prepared: dict[tuple[float, bool], tuple[Map, Map, RowSpace]] = {}
         self._expand()
         if program.reward is not None:
             index, slope = program.reward
@@ -135,7 +138,7 @@ class Linearisation:
             corners += [(index, w @ inner @ dagger(w)) for index, w in vectors]
         return result + self._gather(corners)
 
-    def _whitening(self, mu: float, exact: bool) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    def _whitening(self, mu: float, exact: bool) -> tuple[Map, Map]:
         """v ↦ C⁻¹v and v ↦ C⁻ᵀv, along the last axis, for a preconditioner C Cᵀ."""
         scale = 1 / np.sqrt(self.diagonal + mu)
         if not exact:
@@ -179,15 +182,24 @@ class Linearisation:
 
         The rows' values are to move by `change`. `guess` holds earlier multipliers, which cancel most of the gradient.
         """
-        whiten, unwhiten = self._whitening(mu, exact)
-        space = RowSpace(whiten(self.rows))
-        gradient = whiten(self.gradient - target * self.identity - guess @ self.rows)
+        gradient = self.gradient - target * self.identity - guess @ self.rows
+        step = self.minimise(mu, gradient, change, exact, budget)
+        return replace(step, multipliers=guess + step.multipliers)
+
+    def minimise(self, mu: float, gradient: Array, change: Array, exact: bool, budget: int) -> Step:
+        """The same for any gradient. A second call with the same curvature costs far less than the first."""
+        if (mu, exact) not in self._prepared:
+            whiten, unwhiten = self._whitening(mu, exact)
+            self._prepared = {(mu, exact): (whiten, unwhiten, RowSpace(whiten(self.rows)))}
+        whiten, unwhiten, space = self._prepared[mu, exact]
+        gradient = whiten(gradient)
 
         def apply(v: Array) -> Array:
             return whiten(self.hessian(unwhiten(v), mu))
 
         point = space.least_move(change)
-        gradient = gradient + apply(point)
+        if change.any():
+            gradient = gradient + apply(point)
         residual = space.project_out(space.project_out(gradient))
         search, size = -residual, float(residual @ residual)
         enough, iterations = max(min(1e-3 * size, 1e-3 * mu), 1e-7 * mu, 1e-30), 0
@@ -202,8 +214,7 @@ class Linearisation:
             previous, size = size, float(residual @ residual)
             search = size / previous * search - residual
             iterations += 1
-        multipliers = guess + space.weights(gradient)
-        return Step(unwhiten(point), multipliers, iterations, size <= enough)
+        return Step(unwhiten(point), space.weights(gradient), iterations, size <= enough)
 
 
 def coupled_cones(program: Program) -> list[list[int]]:

@@ -16,11 +16,13 @@ from certify.solver.problem import Array
 from certify.solver.program import Program
 
 START = 0.1  # the eigenvalues of a cold start
-STRIDE = 0.9  # a step along the path shrinks no eigenvalue by more than this fraction
-CUT = 0.9  # the fraction of μ and of the residual that one stride tries to remove
+CUT = 0.95  # the fraction of μ and of the residual that one stride tries to remove
+REACH = 3.0  # the largest relative change, to first order, over which an arc is trusted
+SLIGHT = 0.5  # a Newton step with no larger relative change leaves its linearisation fit to stride from
 SHORT = 0.25  # a stride below this share of the cut is short
 COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
-LEAST_RESIDUAL = 1e-15
+ROUNDING = 1e-15  # of a row's value, relative to its terms
+LEAST_RESIDUAL = 1e-28
 EXACT_LIMIT = 2600  # the most coupled unknowns whose Hessian is worth factoring
 
 Expansion = Callable[[Program, Sequence[Array], Array], Linearisation]
@@ -50,6 +52,7 @@ class Path:
         self.point = start or _cold_start(program)
         self._linearised: Linearisation | None = None
         self._stride = 1.0
+        self._nearby: tuple[Iterate, Linearisation] | None = None
         self.point = replace(self.point, miss=self._local.values - program.rhs)
 
     @property
@@ -74,8 +77,15 @@ class Path:
 
     @property
     def exhausted(self) -> bool:
-        """Whether the residual is down to rounding."""
-        return self.residual < LEAST_RESIDUAL
+        """Whether the residual is down to rounding.
+
+        A row such as ⟨n⟩ = 0 sums only small terms, so it can be met far more closely than the others.
+        """
+        if self.residual >= ROUNDING:
+            return False
+        point = self.point
+        noise = ROUNDING * np.abs(point.multipliers) @ self.program.magnitudes(point.factors, point.scalars)
+        return self.residual < LEAST_RESIDUAL or self.gaps[1] < 10 * float(noise)
 
     @property
     def gaps(self) -> tuple[float, float]:
@@ -84,7 +94,7 @@ class Path:
 
     def move_to(self, point: Iterate) -> None:
         """Go back to an earlier point, or take note of a change in the program's objective."""
-        self.point, self._linearised = point, None
+        self.point, self._linearised, self._nearby = point, None, None
 
     def _direction(self, target: float, miss: Array) -> Step:
         change = self.program.rhs + miss - self._local.values
@@ -94,45 +104,83 @@ class Path:
         if impatient and not step.converged:
             self._exact = True
             step = self._local.step(mu, target, change, guess, True, 400)
-        if not (np.isfinite(step.direction).all() and np.isfinite(step.multipliers).all()):
-            raise Stalled
         self.steps += 1
-        return step
+        return _finite(step)
 
-    def _decompose(self, step: Step) -> tuple[list[Array], Array]:
-        """Each cone's D, and the relative change of every eigenvalue and scalar."""
+    def _split(self, direction: Array) -> list[Array]:
+        """Each cone's D."""
         program = self.program
-        moves = [cone.matrix(step.direction[part]) for cone, part in zip(program.cones, program.slices, strict=True)]
-        return moves, np.concatenate([*map(np.linalg.eigvalsh, moves), step.direction[program.scalar_slice]])
+        return [cone.matrix(direction[part]) for cone, part in zip(program.cones, program.slices, strict=True)]
 
-    def _take(self, step: Step, moves: list[Array], length: float, mu: float, miss: Array) -> None:
+    def _changes(self, direction: Array) -> Array:
+        """The relative change of every eigenvalue and scalar."""
+        return np.concatenate([*map(np.linalg.eigvalsh, self._split(direction)), direction[self.program.scalar_slice]])
+
+    def _keeps(self, direction: Array, share: float) -> bool:
+        """Whether every eigenvalue and scalar keeps more than this share of its size."""
+        if (1 + direction[self.program.scalar_slice] <= share).any():
+            return False
+        try:
+            for move in self._split(direction):
+                np.linalg.cholesky((1 - share) * np.eye(len(move)) + move)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def _take(self, direction: Array, multipliers: Array, mu: float, miss: Array) -> None:
         # Any root of 1 + D serves. D's spectrum is clustered, so its eigenvectors are a poor way to one.
         factors = [
-            factor @ np.linalg.cholesky(np.eye(len(move)) + length * move)
-            for factor, move in zip(self._local.factors, moves, strict=True)
+            factor @ np.linalg.cholesky(np.eye(len(move)) + move)
+            for factor, move in zip(self._local.factors, self._split(direction), strict=True)
         ]
-        scalars = self.point.scalars * (1 + length * step.direction[self.program.scalar_slice])
-        previous = self.point.multipliers
-        self.move_to(Iterate(factors, scalars, previous + length * (step.multipliers - previous), mu, miss))
+        scalars = self.point.scalars * (1 + direction[self.program.scalar_slice])
+        self.move_to(Iterate(factors, scalars, multipliers, mu, miss))
 
     def centre(self, tolerance: float, patience: int = 40) -> None:
         """Newton steps at fixed μ, until one changes no eigenvalue by more than the fraction `tolerance`."""
         for _ in range(patience):
-            step = self._direction(self.point.mu, self.point.miss)
-            moves, changes = self._decompose(step)
-            self._take(step, moves, min(1.0, 0.8 / max(-changes.min(), 1e-9)), self.point.mu, self.point.miss)
-            if np.abs(changes).max() <= tolerance:
+            point, local = self.point, self._local
+            step = self._direction(point.mu, point.miss)
+            changes = self._changes(step.direction)
+            length, size = min(1.0, 0.8 / max(-changes.min(), 1e-9)), np.abs(changes).max()
+            multipliers = point.multipliers + length * (step.multipliers - point.multipliers)
+            self._take(length * step.direction, multipliers, point.mu, point.miss)
+            if size <= SLIGHT:
+                self._nearby = replace(point, multipliers=multipliers), local
+            if size <= tolerance:
                 return
         raise Stalled
 
+    def settle(self) -> None:
+        """Drop the residual, if the stated problem has an interior that one slight step reaches. Centre next."""
+        none = np.zeros_like(self.point.miss)
+        step = self._direction(self.point.mu, none)
+        if np.abs(self._changes(step.direction)).max() <= SLIGHT:
+            self._take(step.direction, step.multipliers, self.point.mu, none)
+
+    def _bend(self, tangent: Array, mu_cut: float) -> Step:
+        """The path's second-order term: what the tangent leaves out of XS = μ, where S is the dual slack."""
+        program, mu = self.program, self.point.mu
+        squares = [cone.vector(move @ move) for cone, move in zip(program.cones, self._split(tangent), strict=True)]
+        pull = mu * (np.concatenate([*squares, tangent[program.scalar_slice] ** 2]) + mu_cut * tangent)
+        return _finite(self._local.minimise(mu, -pull, np.zeros(len(program.rhs)), self._exact, 30))
+
     def advance(self, mu_cut: float, miss_cut: float) -> float:
-        """Follow the path's tangent to cut μ and the residual by these fractions; return the share of it achieved."""
-        mu, miss = self.point.mu, self.point.miss
-        step = self._direction(mu * (1 - mu_cut), miss * (1 - miss_cut))
-        moves, changes = self._decompose(step)
-        length = min(1.0, STRIDE / max(-changes.min(), 1e-9))
-        self._take(step, moves, length, mu * (1 - length * mu_cut), miss * (1 - length * miss_cut))
-        return length
+        """Follow an arc along the path to cut μ and the residual by these fractions; return the share achieved."""
+        if self._nearby is not None:
+            (self.point, self._linearised), self._nearby = self._nearby, None
+        point = self.point
+        tangent = self._direction(point.mu * (1 - mu_cut), point.miss * (1 - miss_cut))
+        bend = self._bend(tangent.direction, mu_cut)
+        length = REACH / np.abs(self._changes(tangent.direction)).max(initial=REACH)
+        # On the path, an eigenvalue shrinks no faster than μ or the residual.
+        while not self._keeps(
+            direction := length * (tangent.direction + length * bend.direction), (1 - length * CUT) / 2
+        ):
+            length *= 0.85
+        multipliers = point.multipliers + length * (tangent.multipliers - point.multipliers + length * bend.multipliers)
+        self._take(direction, multipliers, point.mu * (1 - length * mu_cut), point.miss * (1 - length * miss_cut))
+        return float(length)
 
     def stride(self) -> None:
         """Advance, by cuts that keep the barrier's and the residual's shares of the gap in balance. Centre next."""
@@ -140,6 +188,12 @@ class Path:
         # A costly residual bends the path sharply, which short strides betray. Then it goes first.
         wait = not self.exhausted and relaxation > barrier * (1 if self._stride > SHORT else COSTLY)
         self._stride = self.advance(0.0 if wait else CUT, 0.0 if self.exhausted else CUT)
+
+
+def _finite(step: Step) -> Step:
+    if not (np.isfinite(step.direction).all() and np.isfinite(step.multipliers).all()):
+        raise Stalled
+    return step
 
 
 def _cold_start(program: Program) -> Iterate:

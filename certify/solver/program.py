@@ -107,6 +107,16 @@ class Program:
                 values[batch.rows] += vectors[:, cone.diagonal].sum(axis=1)
         return rows, values
 
+    def magnitudes(self, factors: Sequence[Array], scalars: Array) -> Array:
+        """A bound on the terms that each row sums, to which its rounding error is proportional."""
+        result = np.abs(self.rhs) + np.abs(self.scalars) @ scalars
+        for batches, factor in zip(self.batches, factors, strict=True):
+            roots = np.linalg.norm(factor, axis=1)
+            for batch in batches:
+                sizes = roots[batch.supports]
+                result[batch.rows] += np.einsum("ri,rij,rj->r", sizes, np.abs(batch.values), sizes)
+        return result
+
     def select(self, kept: Array) -> Program:
         """The program with only the rows in the mask."""
         position = np.cumsum(kept) - 1

@@ -68,7 +68,7 @@ class TailTuner:
     def follow(self, point: Iterate) -> bool:
         """Move κ to suit the current point, and say whether it moved."""
         kappa = self.best(point.scalars[self.formulation.tail_scalar])[0]
-        if abs(kappa / self.kappa - 1) < 1e-3:
+        if abs(kappa / self.kappa - 1) < 2e-4:
             return False
         self.use(kappa)
         return True
