@@ -29,7 +29,7 @@ def test_dark_counts_and_errors_meet_the_separate_solver(kappa, transmittance, e
         for reduction in ("weight", "flag-state")
     )
     assert float(weight) == pytest.approx(expected, abs=2e-6)
-    assert flags >= weight
+    assert flags - weight > -1e-10  # the solver's tolerance, as the two can have the same optimum
 
 
 @pytest.mark.parametrize("reduction", ["weight", "flag-state", "cross-click"])

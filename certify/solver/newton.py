@@ -37,7 +37,7 @@ class Spectrum:
     def __init__(self, term: Entropy, factors: Sequence[Array]) -> None:
         self.weight = term.weight
         _, roots, right = svd(np.hstack([kraus @ factors[cone] for cone, kraus in term.kraus.items()]), full=False)
-        x = roots * roots
+        self.x = x = roots * roots
         self.x_log_x = x * np.log(np.maximum(x, 1e-300))
         self.curvature = curvature(x)
         ends = np.cumsum([factors[cone].shape[1] for cone in term.kraus])[:-1]

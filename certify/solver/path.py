@@ -48,15 +48,15 @@ class Path:
         self.program, self._expansion = program, expansion
         self.steps = 0
         lengths = [sum(program.cones[index].length for index in group) for group in coupled_cones(program)]
-        self._may_factor, self._exact = max(lengths) <= EXACT_LIMIT, False
+        self._may_factor, self._exact = max(lengths, default=0) <= EXACT_LIMIT, False
         self.point = start or _cold_start(program)
         self._linearised: Linearisation | None = None
         self._stride = 1.0
         self._nearby: tuple[Iterate, Linearisation] | None = None
-        self.point = replace(self.point, miss=self._local.values - program.rhs)
+        self.point = replace(self.point, miss=self.local.values - program.rhs)
 
     @property
-    def _local(self) -> Linearisation:
+    def local(self) -> Linearisation:
         """Made when first needed, so that the objective may change between a step and the next at no cost."""
         if self._linearised is None:
             self._linearised = self._expansion(self.program, self.point.factors, self.point.scalars)
@@ -65,7 +65,7 @@ class Path:
     @property
     def entropy(self) -> float:
         """The objective at the current point, without any reward."""
-        return self._local.entropy
+        return self.local.entropy
 
     @property
     def dual_value(self) -> float:
@@ -97,13 +97,13 @@ class Path:
         self.point, self._linearised, self._nearby = point, None, None
 
     def _direction(self, target: float, miss: Array) -> Step:
-        change = self.program.rhs + miss - self._local.values
+        change = self.program.rhs + miss - self.local.values
         mu, guess = self.point.mu, self.point.multipliers
         impatient = self._may_factor and not self._exact
-        step = self._local.step(mu, target, change, guess, self._exact, 30 if impatient else 400)
+        step = self.local.step(mu, target, change, guess, self._exact, 30 if impatient else 400)
         if impatient and not step.converged:
             self._exact = True
-            step = self._local.step(mu, target, change, guess, True, 400)
+            step = self.local.step(mu, target, change, guess, True, 400)
         self.steps += 1
         return _finite(step)
 
@@ -131,7 +131,7 @@ class Path:
         # Any root of 1 + D serves. D's spectrum is clustered, so its eigenvectors are a poor way to one.
         factors = [
             factor @ np.linalg.cholesky(np.eye(len(move)) + move)
-            for factor, move in zip(self._local.factors, self._split(direction), strict=True)
+            for factor, move in zip(self.local.factors, self._split(direction), strict=True)
         ]
         scalars = self.point.scalars * (1 + direction[self.program.scalar_slice])
         self.move_to(Iterate(factors, scalars, multipliers, mu, miss))
@@ -139,7 +139,7 @@ class Path:
     def centre(self, tolerance: float, patience: int = 40) -> None:
         """Newton steps at fixed μ, until one changes no eigenvalue by more than the fraction `tolerance`."""
         for _ in range(patience):
-            point, local = self.point, self._local
+            point, local = self.point, self.local
             step = self._direction(point.mu, point.miss)
             changes = self._changes(step.direction)
             length, size = min(1.0, 0.8 / max(-changes.min(), 1e-9)), np.abs(changes).max()
@@ -163,7 +163,7 @@ class Path:
         program, mu = self.program, self.point.mu
         squares = [cone.vector(move @ move) for cone, move in zip(program.cones, self._split(tangent), strict=True)]
         pull = mu * (np.concatenate([*squares, tangent[program.scalar_slice] ** 2]) + mu_cut * tangent)
-        return _finite(self._local.minimise(mu, -pull, np.zeros(len(program.rhs)), self._exact, 30))
+        return _finite(self.local.minimise(mu, -pull, np.zeros(len(program.rhs)), self._exact, 30))
 
     def advance(self, mu_cut: float, miss_cut: float) -> float:
         """Follow an arc along the path to cut μ and the residual by these fractions; return the share achieved."""

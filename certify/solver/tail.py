@@ -52,9 +52,11 @@ class TailTuner:
         return kappa, kappa * unit
 
     def offset(self, point: Iterate) -> float:
-        """The part of the cost that the price leaves out: log(1 + s₀), in bits."""
+        """The part of the cost at the present κ that the price leaves out, in bits: chiefly log(1 + s₀)."""
         weight = point.scalars[self.formulation.tail_scalar]
-        return sum(math.log2(1 + count * self.kappa * weight) for count in self.symbols)
+        unit = sum(slope(count, max(count * self.kappa * weight, LEAST_S0)) for count in self.symbols)
+        unpriced = (self.kappa * unit - self.best(weight)[1]) * weight
+        return unpriced + sum(math.log2(1 + count * self.kappa * weight) for count in self.symbols)
 
     def use(self, kappa: float) -> None:
         self.kappa = kappa
@@ -67,8 +69,10 @@ class TailTuner:
 
     def follow(self, point: Iterate) -> bool:
         """Move κ to suit the current point, and say whether it moved."""
-        kappa = self.best(point.scalars[self.formulation.tail_scalar])[0]
-        if abs(kappa / self.kappa - 1) < 2e-4:
+        weight = point.scalars[self.formulation.tail_scalar]
+        kappa = self.best(weight)[0]
+        # A relative error δ in κ costs about (δ ln s₀)² s₀ bits, as the witness takes s₀ from the price.
+        if abs(kappa / self.kappa - 1) < min(1e-3, 2e-7 / math.sqrt(sum(self.symbols) * kappa * weight)):
             return False
         self.use(kappa)
         return True
