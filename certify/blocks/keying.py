@@ -119,13 +119,18 @@ def key(
     proved = opened.verdict
     counts = counted.counts.by_class(proved)
     length = proved.key_length(counts, disclosed, DIGEST_BITS * sha256)
+    notes = counted.notes
+    if counted.fault is not None:
+        if length.key_bits and not length.conditions:  # the certificate could not say what is wrong
+            raise counted.fault
+        notes = [str(counted.fault).replace(" is refused: ", ": ", 1), *notes]
     signed = {
         "format": document.FORMAT,
         "statement": {"plan": proved.digest, **extras, "leak": str(disclosed), "counts": list(map(str, counts))},
         "claim": {"key_bits": str(length.key_bits), "epsilon": f"{length.epsilon:e}"},
         "witness": {},
     }
-    certificate = BlockCertificate.under(proved, {"signed": signed, "signatures": []}, counted.notes)
+    certificate = BlockCertificate.under(proved, {"signed": signed, "signatures": []}, notes)
     certificate.verify()
     if key is not None:
         certificate.sign(key)

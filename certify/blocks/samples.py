@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
 from certify.blocks.counts import Counts
-from certify.blocks.plans import Plan
+from certify.blocks.plans import Plan, open_plan
 from certify.blocks.sorting import Sorter
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture, Files
+from certify.lab.diagnosis import Monitor, RefusedSamples
 from certify.lab.options import Number
 from certify.lab.receiver import Receiver, read_receiver
 from certify.models.common import double
-from proofs.errors import InputError
-from proofs.keys.block import pilot_digests
+from proofs.core.length import require_rounds
+from proofs.errors import InputError, VerificationError
+from proofs.keys.block import BlockVerdict, pilot_digests
+from proofs.keys.plan import PlanVerdict
 from proofs.protocols.finite.dmcv import DmcvPlan
 
 SECRET = "the raw samples reveal the key: keep them as secret as the key, or destroy them. Publish only the certificate"
@@ -37,11 +41,12 @@ class Calibrating:
 
 @dataclass(frozen=True)
 class Counted:
-    """`digests` are the SHA-256 of the files, Bob's first one first."""
+    """`digests` are the SHA-256 of the files, Bob's first one first. `fault` says why they would overstate a key."""
 
     counts: Counts
     digests: list[str]
     notes: list[str]
+    fault: RefusedSamples | None = None
 
 
 def _receiver(
@@ -75,9 +80,11 @@ def count_samples(plan: Plan, capture: Capture, given: Calibrating, report: Call
         )
     receiver = _receiver(plan, double(physics.link.detector.noise), capture, given, report)
     sorter, rounds = Sorter(physics), physics.settings.rounds
+    monitor = Monitor(physics.link, capture, receiver.calibration)
 
     def consume(batch: Batch) -> None:
         sorter.add(batch)
+        monitor.add(batch)
         report(f"counting samples: {int(sorter.counts.sum()):,} of {rounds:,}")
 
     reading = capture.read(consume, sorter.amplitudes, receiver.calibration.scale, test=True)
@@ -88,4 +95,26 @@ def count_samples(plan: Plan, capture: Capture, given: Calibrating, report: Call
             " no key; keep blocks in files of their own"
         )
     counts = Counts(sorter.counts.tolist(), of_cells=True)
-    return Counted(counts, reading.digests, [*reading.notes, *receiver.notes, SECRET])
+    require_rounds(reading.samples, rounds)
+    try:
+        found = monitor.finish(reading.notes, asymptotic=False).notes
+    except RefusedSamples as fault:
+        return Counted(counts, reading.digests, [*reading.notes, *receiver.notes, SECRET], fault)
+    return Counted(counts, reading.digests, [*found, *receiver.notes, SECRET])
+
+
+def audit_block(plan: PlanVerdict, block: BlockVerdict, files: Sequence[Path]) -> str:
+    """Find the file whose samples have the block's counts. It is read in the plan's units, with no other options."""
+    opened, faults = open_plan(plan), []
+    for path in files:
+        try:
+            counted = count_samples(opened, Capture.of(path), Calibrating(), lambda _: None)
+        except InputError as error:
+            faults.append(f"; {error}")
+            continue
+        same_file = block.statement.get("sha256", counted.digests[0]) == counted.digests[0]
+        if same_file and tuple(counted.counts.by_class(plan)) == block.counts:
+            if counted.fault is not None and block.key_bits:
+                raise VerificationError(f"the counts are those of the samples, but {counted.fault}")
+            return f"{path.name} has exactly these counts"
+    raise VerificationError(f"none of the files of samples has this block's counts{''.join(faults[:1])}")

@@ -10,6 +10,7 @@ from certify.cli import common
 from certify.lab import auditing
 from proofs.command import Ledger, Result, check_file, exit_status
 from proofs.errors import InputError, VerificationError
+from proofs.keys.block import BlockVerdict
 from proofs.reading.fields import printable
 
 
@@ -30,9 +31,11 @@ def verify_with_samples(
     given = auditing.hash_files(samples)
     results = [*ledger.sift(check_file(str(path), ledger.allowed) for path in certificates), *ledger.settle()]
     verdicts = [result.verdict for result in results if result.verdict is not None]
-    codes = []
+    codes, planned = [], {verdict.plan for verdict in verdicts if isinstance(verdict, BlockVerdict)}
     for result in results:
-        if result.verdict is not None:
+        if isinstance(result.verdict, BlockVerdict):
+            result = _audit_block(result, result.verdict, ledger, samples)
+        elif result.verdict is not None and result.verdict.digest not in planned:
             try:
                 if len(verdicts) == len(results):
                     auditing.require_recorded(given, verdicts)
@@ -45,4 +48,18 @@ def verify_with_samples(
         if isinstance(result, _Audited) and not as_json:
             print(printable(f"  {'samples':<16}{result.summary}"), flush=True)
         codes.append(result.status(strict))
+    for line in ledger.summary(as_json):
+        print(line)
     return exit_status(codes)
+
+
+def _audit_block(result: Result, block: BlockVerdict, ledger: Ledger, samples: list[Path]) -> Result:
+    from certify.blocks.samples import audit_block
+
+    try:
+        return _Audited(result.file, block, result.error, audit_block(ledger.plans[block.plan], block, samples))
+    except VerificationError as error:
+        if result.error is None:
+            ledger.total.blocks.remove(block)
+            ledger.total.refused += 1
+        return Result(result.file, None, error)

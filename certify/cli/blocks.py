@@ -23,11 +23,9 @@ def key(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="KEY", help="The block's certificate to write.")],
     label: Annotated[str, typer.Option(metavar="TEXT", help="A name that tells this block from others.")] = "",
     sha256: Annotated[bool, typer.Option("--sha256", help="Show the samples' digest, which costs 256 bits.")] = False,
-    vacuum: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A vacuum capture.")] = None,
-    dark: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A dark capture.")] = None,
-    vacuum_variance: Annotated[
-        str | None, typer.Option(metavar="NUMBER", help="The shot noise's variance. Default: the pilot's, or 0.5.")
-    ] = None,
+    vacuum: reading.VacuumOption = None,
+    dark: reading.DarkOption = None,
+    vacuum_variance: reading.VarianceOption = None,
     alice: reading.AliceOption = None,
     columns: reading.ColumnOption = None,
     groups: reading.GroupOption = None,
@@ -42,7 +40,8 @@ def key(
 ) -> None:
     """Certify how many secret bits one block holds under a plan. The certificate holds counts, and no key.
 
-    Raw samples reveal the key: never publish them.
+    Without --vacuum or --vacuum-variance, samples are in the units of the plan's pilot, or else have a vacuum variance
+    of 0.5. Raw samples reveal the key: never publish them.
     """
     from certify.blocks import keying, plans
     from certify.files import check_writable

@@ -86,7 +86,10 @@ def simulate(
     vacuum_variance: Annotated[str, capture.VARIANCE] = "0.5",
     settings: common.SetOption = None,
 ) -> None:
-    """Write heterodyne samples of a spec's simulated channel, to try `certify estimate` on."""
+    """Write heterodyne samples of a spec's simulated channel, to try `certify estimate` or `certify key` on.
+
+    SPEC may be a plan. Then an output that ends in .json gets the counts of a whole block, however long.
+    """
     from certify.lab import simulation
     from certify.specs.settings import parse_settings
 
@@ -100,4 +103,7 @@ def simulate(
             settings=parse_settings(settings or []),
             progress=progress,
         )
-    print(printable(f"{output}: {count:,} simulated samples, seed {seed}, vacuum variance {vacuum_variance}"))
+    if output.suffix.lower() == ".json":
+        print(printable(f"{output}: the counts of {count:,} simulated rounds, seed {seed}"))
+    else:
+        print(printable(f"{output}: {count:,} simulated samples, seed {seed}, vacuum variance {vacuum_variance}"))

@@ -24,7 +24,9 @@ def read_provenance(statement: Table) -> None:
         _read_calibration(table)
     elif "vacuum_variance" in table:
         table.number("vacuum_variance", POSITIVE)
-    if "key_map" in table and "key_map" in statement.filled:
+    if "key_map" in table and "finite" in statement:  # a plan uses no measured counts
+        key_map.read_key_map(table.table("key_map", key_map.KEYS), 2)
+    elif "key_map" in table and "key_map" in statement.filled:
         _require_same_key_map(table.table("key_map", key_map.KEYS), statement.filled["key_map"])
 
 
