@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
 
 from certify.blocks.counts import Counts
-from certify.blocks.plans import Plan, open_plan
+from certify.blocks.plans import Plan
 from certify.blocks.sorting import Sorter
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
@@ -18,12 +17,13 @@ from certify.lab.options import Number
 from certify.lab.receiver import Receiver, read_receiver
 from certify.models.common import double
 from proofs.core.length import require_rounds
-from proofs.errors import InputError, VerificationError
-from proofs.keys.block import BlockVerdict, pilot_digests
-from proofs.keys.plan import PlanVerdict
+from proofs.errors import InputError
+from proofs.keys.block import pilot_digests
 from proofs.protocols.finite.dmcv import DmcvPlan
+from proofs.protocols.records import link_figures
 
 SECRET = "the raw samples reveal the key: keep them as secret as the key, or destroy them. Publish only the certificate"
+FITTED = "use such an option from the next block on: no plan covers a correction fitted to the block's own samples"
 NOISE_ERRORS = 6  # standard errors by which a dark capture may fall short of the plan's electronic noise
 
 
@@ -97,24 +97,9 @@ def count_samples(plan: Plan, capture: Capture, given: Calibrating, report: Call
     counts = Counts(sorter.counts.tolist(), of_cells=True)
     require_rounds(reading.samples, rounds)
     try:
-        found = monitor.finish(reading.notes, asymptotic=False).notes
+        diagnosis = monitor.finish(reading.notes, asymptotic=False)
     except RefusedSamples as fault:
         return Counted(counts, reading.digests, [*reading.notes, *receiver.notes, SECRET], fault)
-    return Counted(counts, reading.digests, [*found, *receiver.notes, SECRET])
-
-
-def audit_block(plan: PlanVerdict, block: BlockVerdict, files: Sequence[Path]) -> str:
-    """Find the file whose samples have the block's counts. It is read in the plan's units, with no other options."""
-    opened, faults = open_plan(plan), []
-    for path in files:
-        try:
-            counted = count_samples(opened, Capture.of(path), Calibrating(), lambda _: None)
-        except InputError as error:
-            faults.append(f"; {error}")
-            continue
-        same_file = block.statement.get("sha256", counted.digests[0]) == counted.digests[0]
-        if same_file and tuple(counted.counts.by_class(plan)) == block.counts:
-            if counted.fault is not None and block.key_bits:
-                raise VerificationError(f"the counts are those of the samples, but {counted.fault}")
-            return f"{path.name} has exactly these counts"
-    raise VerificationError(f"none of the files of samples has this block's counts{''.join(faults[:1])}")
+    link = "the link, as estimated: " + "; ".join(" ".join(figure) for figure in link_figures(diagnosis.table()))
+    advice = [FITTED] * any("--rotate" in note or "--delay" in note for note in diagnosis.notes)
+    return Counted(counts, reading.digests, [link, *diagnosis.notes, *advice, *receiver.notes, SECRET])

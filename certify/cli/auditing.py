@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from certify.blocks.auditing import recount
 from certify.cli import common
 from certify.lab import auditing
 from proofs.command import Ledger, Result, check_file, exit_status
 from proofs.errors import InputError, VerificationError
 from proofs.keys.block import BlockVerdict
+from proofs.keys.plan import PlanVerdict
 from proofs.reading.fields import printable
+from proofs.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,27 @@ class _Audited(Result):
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {"samples": self.summary}
+
+
+def _audit(
+    verdict: Verdict,
+    verdicts: list[Verdict],
+    given: Mapping[str, Path],
+    ledger: Ledger,
+    progress: Callable[[str], None],
+) -> auditing.Audit | None:
+    """A block records no files, so it takes those that no other certificate does. None if there is nothing to check."""
+    spare = auditing.unrecorded(given, verdicts)
+    blocks = sum(isinstance(each, BlockVerdict) for each in verdicts)
+    if isinstance(verdict, BlockVerdict):
+        if spare and blocks > 1:
+            raise InputError("a block does not record its files; check one block at a time")
+        return recount(ledger.plans[verdict.statement["plan"]], verdict, spare, progress) if spare else None
+    if not blocks:
+        auditing.require_recorded(given, verdicts)
+    elif isinstance(verdict, PlanVerdict) and auditing.unrecorded(given, [verdict]) == given:
+        return None
+    return auditing.recompute(verdict.statement, given, progress)
 
 
 def verify_with_samples(
@@ -31,35 +56,23 @@ def verify_with_samples(
     given = auditing.hash_files(samples)
     results = [*ledger.sift(check_file(str(path), ledger.allowed) for path in certificates), *ledger.settle()]
     verdicts = [result.verdict for result in results if result.verdict is not None]
-    codes, planned = [], {verdict.plan for verdict in verdicts if isinstance(verdict, BlockVerdict)}
+    codes = []
     for result in results:
-        if isinstance(result.verdict, BlockVerdict):
-            result = _audit_block(result, result.verdict, ledger, samples)
-        elif result.verdict is not None and result.verdict.digest not in planned:
-            try:
-                if len(verdicts) == len(results):
-                    auditing.require_recorded(given, verdicts)
-                with common.progress_line() as progress:
-                    audit = auditing.recompute(result.verdict.statement, given, progress)
+        try:
+            with common.progress_line() as progress:
+                audit = result.verdict and _audit(result.verdict, verdicts, given, ledger, progress)
+            if result.verdict and audit:
                 result = _Audited(result.file, audit.added_to(result.verdict), result.error, audit.summary)
-            except VerificationError as error:
-                result = Result(result.file, None, error)
+        except VerificationError as error:
+            if isinstance(result.verdict, BlockVerdict) and result.error is None:
+                ledger.total.blocks.remove(result.verdict)
+                ledger.total.refused += 1
+            result = Result(result.file, None, error)
         common.show(result, as_json)
-        if isinstance(result, _Audited) and not as_json:
-            print(printable(f"  {'samples':<16}{result.summary}"), flush=True)
+        if result.verdict and not as_json:
+            summary = result.summary if isinstance(result, _Audited) else "not checked: none of the files is its own"
+            print(printable(f"  {'samples':<16}{summary}"), flush=True)
         codes.append(result.status(strict))
     for line in ledger.summary(as_json):
         print(line)
     return exit_status(codes)
-
-
-def _audit_block(result: Result, block: BlockVerdict, ledger: Ledger, samples: list[Path]) -> Result:
-    from certify.blocks.samples import audit_block
-
-    try:
-        return _Audited(result.file, block, result.error, audit_block(ledger.plans[block.plan], block, samples))
-    except VerificationError as error:
-        if result.error is None:
-            ledger.total.blocks.remove(block)
-            ledger.total.refused += 1
-        return Result(result.file, None, error)

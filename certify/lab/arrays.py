@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,13 +51,13 @@ def _contents(variables: Mapping[str, Variable]) -> str:
     return listing([described(*pair) for pair in variables.items()]) or "no array"
 
 
-def _in_group(variables: Mapping[str, Variable], group: str) -> Mapping[str, Variable]:
+def _in_group(variables: Mapping[str, Variable], wanted: Wanted) -> Mapping[str, Variable]:
     """A group may also be a single array."""
-    path = group.strip("/")
+    path = wanted.group.strip("/")
     inside = {name: variable for name, variable in variables.items() if f"{name}/".startswith(f"{path}/")}
-    if path and not inside:
-        raise InputError(f"there is no group {quote(group)}; the file holds {_contents(variables)}")
-    return inside if path else variables
+    if path and not inside and wanted.has_group:
+        raise InputError(f"there is no group {quote(wanted.group)}; the file holds {_contents(variables)}")
+    return inside if path and inside else variables
 
 
 def _named(columns: Mapping[str, _Column], wanted: Wanted) -> list[Choice]:
@@ -97,7 +97,9 @@ def _choose(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[s
     columns, contents = _columns(variables), _contents(variables)
     numbered = any(name.isdecimal() and name not in columns for name in wanted.given.values())
     if numbered and len({column.variable for column in columns.values()}) > 1:
-        raise InputError(f"say which table's column is meant, as in x=TABLE:2; the file holds {contents}")
+        if wanted.insist:
+            raise InputError(f"say which table's column is meant, as in x=TABLE:2; the file holds {contents}")
+        wanted = replace(wanted, names={})
     choices = _named(columns, wanted)
     if not choices and not (wanted.given and wanted.insist):
         choices = _unnamed(variables, columns, wanted)
@@ -114,7 +116,7 @@ def _choose(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[s
         note(remark)
     homes = {"", *(name[: k + 1] for name in choice.values() for k, c in enumerate(name) if c == "/")}
     beside = {name.rpartition("/")[2]: name for name in columns if name[: name.rfind("/") + 1] in homes}
-    if wanted.test and wanted.given.get("test") in columns:
+    if wanted.test and wanted.names.get("test") in columns:
         beside = {name: name for name in columns}
     marked = with_test({}, list(beside), wanted)
     choice = choice | {role: beside[short] for role, short in marked.items()}
@@ -136,7 +138,7 @@ def _require_numbers(dtype: np.dtype[Any], name: str, role: str) -> None:
 
 
 def read_arrays(variables: Mapping[str, Variable], wanted: Wanted, note: Callable[[str], None]) -> Iterator[Run]:
-    chosen = _choose(_in_group(variables, wanted.group), wanted, note)
+    chosen = _choose(_in_group(variables, wanted), wanted, note)
     used = {column.variable: variables[column.variable] for column in chosen.values()}
     length = next(iter(used.values())).length
     step = max(1, min(BATCH_ROWS, BATCH_BYTES // max(v.dtype.itemsize * v.width for v in used.values())))

@@ -79,21 +79,22 @@ def _sha256(path: Path) -> str:
         return file.sha256()
 
 
+def _recorded(verdicts: list[Verdict]) -> dict[str, str]:
+    tables = [verdict.statement["data"] for verdict in verdicts if "data" in verdict.statement]
+    return {digest: name for table in tables for digest, name in recorded_files(table).items()}
+
+
+def unrecorded(given: Mapping[str, Path], verdicts: list[Verdict]) -> dict[str, Path]:
+    recorded = _recorded(verdicts)
+    return {digest: path for digest, path in given.items() if digest not in recorded}
+
+
 def require_recorded(given: Mapping[str, Path], verdicts: list[Verdict]) -> None:
     """A file that no certificate names may be one that was left out because it spoils the rate."""
-    recorded: dict[str, str] = {}
-    for verdict in verdicts:
-        recorded |= recorded_files(verdict.statement["data"]) if "data" in verdict.statement else {}
-    for digest, path in given.items():
-        if digest not in recorded:
-            known = ", ".join(f"{name} has {sha256}" for sha256, name in list(recorded.items())[:MOST_SHOWN])
-            raise NotProved(
-                CHECK,
-                printable(
-                    f"{path} has the SHA-256 {digest}, which differs from every one that the certificate records"
-                    f" ({known or 'it records no samples'})"
-                ),
-            )
+    for digest, path in unrecorded(given, verdicts).items():
+        known = ", ".join(f"{name} has {sha256}" for sha256, name in list(_recorded(verdicts).items())[:MOST_SHOWN])
+        differs = f"{path} has the SHA-256 {digest}, which differs from every one that the certificate records"
+        raise NotProved(CHECK, printable(f"{differs} ({known or 'it records no samples'})"))
 
 
 def _locate(data: Mapping[str, Any], given: Mapping[str, Path]) -> dict[str, Path]:
@@ -116,7 +117,7 @@ def _missing(table: Mapping[str, Any], paths: Mapping[str, Path]) -> list[str]:
 
 def recompute(statement: Mapping[str, Any], given: Mapping[str, Path], report: Callable[[str], None]) -> Audit:
     if statement.get("protocol") != "dmcv" or "measured" not in statement or "data" not in statement:
-        raise NotProved(CHECK, "the certificate holds no statistics that were measured from heterodyne samples")
+        raise NotProved(CHECK, "the certificate records no statistics that were measured from heterodyne samples")
     paths = _locate(statement["data"], given)
     if missing := _missing(statement["data"], paths):
         raise InputError(f"the statistics also come from {', '.join(missing[:10])}; give each with --samples")
@@ -141,9 +142,8 @@ def _recompute(statement: Mapping[str, Any], paths: dict[str, Path], report: Cal
             receiver, basis = read_receiver(capture, vacuum, dark, None, statement, level, report), "their calibration"
         faults += _calibration_faults(statement, calibration, receiver)
 
-    sums, reading, diagnosis = measure(
-        capture, link, Receiver(calibration, receiver.readings if receiver else {}), report
-    )
+    stated_receiver = Receiver(calibration, receiver.readings if receiver else {})
+    sums, reading, diagnosis = measure(capture, link, stated_receiver, "pooled" in statement, report)
     found = tidy(intervals.tables(link.source, sums, level, calibration, like=statement))
     for row, stated in zip(found["measured"], statement["measured"], strict=True):
         del row["counts"]

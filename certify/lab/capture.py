@@ -213,12 +213,15 @@ class Capture:
     def _batches(
         self, reading: Reading, amplitudes: Array | None, scale: Scale, test: bool
     ) -> Generator[Batch, None, None]:
-        def stream(source: Source, alice: bool, bob: bool, marks: bool) -> Stream:
+        def stream(part: Part, alice: bool, bob: bool, marks: bool) -> Stream:
+            source = part.bob if bob else part.alice or part.bob
+
             def note(text: str) -> None:
                 text = printable(f"{source.name}: {text}" if len(self.parts) > 1 or self.parts[0].alice else text)
                 reading.notes += [text] * (text not in reading.notes)
 
-            wanted = Wanted(alice, bob, marks, self.columns, source.group, insist=amplitudes is not None)
+            group = source.group or part.bob.group  # Alice's file may be divided as Bob's is
+            wanted = Wanted(alice, bob, marks, self.columns, group, bool(source.group), amplitudes is not None)
             symbols = Symbols(amplitudes, self.first_signal, note) if alice and amplitudes is not None else None
             return Stream(source.path, wanted, symbols, scale, note)
 
@@ -226,10 +229,10 @@ class Capture:
             apart = amplitudes is not None and bool(part.alice or part.delay)
             with ExitStack() as stack:
                 marks = test and (not apart or part.alice is not None)
-                bob = stack.enter_context(closing(stream(part.bob, amplitudes is not None and not apart, True, marks)))
+                bob = stack.enter_context(closing(stream(part, amplitudes is not None and not apart, True, marks)))
                 alice = None
                 if apart:
-                    alice = stack.enter_context(closing(stream(part.alice or part.bob, True, False, test)))
+                    alice = stack.enter_context(closing(stream(part, True, False, test)))
                 samples = 0
                 for rows in _paired(bob, alice, part, reading.notes.append):
                     yield _batch(rows, part, index, samples)

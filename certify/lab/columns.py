@@ -57,11 +57,12 @@ class Wanted:
     test: bool = False
     names: Mapping[str, str] = field(default_factory=dict)
     group: str = ""
+    has_group: bool = True  # else a file without that group is read whole
     insist: bool = True  # else a given name that the file lacks is passed over
 
     @property
     def given(self) -> Choice:
-        roles = ALICE_ROLES * self.alice + BOB_ROLES * self.bob + ("test",) * self.test
+        roles = ALICE_ROLES * self.alice + BOB_ROLES * self.bob
         return {role: name for role, name in self.names.items() if role in roles}
 
     @property
@@ -159,7 +160,11 @@ def settle(choices: Sequence[Choice], contents: str) -> tuple[Choice, str]:
     groups = sorted({name.rpartition("/")[0] for choice in choices for name in choice.values()})
     if len(plain) == 1 and len(groups) == 1:
         return plain[0], f"signal, x and p were read, though the file holds {contents}; --column picks others"
-    remedy = f"choose with --group ({listing(groups)}) or --column" if len(groups) > 1 else "choose with --column"
+    remedy = (
+        f"choose a group ({listing(groups)}) with --group or as FILE:GROUP, or columns with --column"
+        if len(groups) > 1
+        else "choose with --column"
+    )
     raise InputError(f"found {contents}, which can be read as {ways}; {remedy}, or keep one")
 
 
@@ -167,7 +172,7 @@ def with_test(choice: Choice, names: Sequence[str], wanted: Wanted) -> Choice:
     """Add the column that marks test rounds, if it is wanted and there."""
     if not wanted.test:
         return choice
-    given = wanted.given.get("test")
+    given = wanted.names.get("test")
     found = _spelt(names, given) if given else [name for name in names if _key(name) in _TESTS]
     if len(found) > 1:
         raise InputError(f"both {quote(found[0])} and {quote(found[1])} could be test; choose with --column test=NAME")

@@ -110,7 +110,7 @@ def estimate(
     receiver = read_receiver(capture, vacuum, dark, vacuum_variance, tables, level, report)
     tables = receiver.in_spec(tables)
     link = _link(tables)
-    sums, reading, diagnosis = measure(capture, link, receiver, report)
+    sums, reading, diagnosis = measure(capture, link, receiver, not per_signal, report)
     diagnosis = diagnosis.with_notes(receiver.notes)
     data = {
         **reading.table(),
@@ -134,7 +134,7 @@ def estimate(
 
 
 def measure(
-    capture: Capture, link: Link, receiver: Receiver, report: Callable[[str], None]
+    capture: Capture, link: Link, receiver: Receiver, pooled: bool, report: Callable[[str], None]
 ) -> tuple[Sums, Reading, Diagnosis]:
     """One pass over the samples. Raises if they are too few, or would overstate the rate."""
     sums, monitor = Sums(link.source.states, link.key_map), Monitor(link, capture, receiver.calibration)
@@ -147,7 +147,7 @@ def measure(
     reading = capture.read(consume, geometry.signals(link.source)[0], receiver.calibration.scale)
     receiver.require_apart(reading)
     _require_enough(sums, capture.name)
-    return sums, reading, monitor.finish(reading.notes)
+    return sums, reading, monitor.finish(reading.notes, pooled=pooled)
 
 
 def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str, Any]]:

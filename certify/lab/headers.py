@@ -22,7 +22,10 @@ _UNSIGNED = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
 NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 COMPLEX = re.compile(rf"\(?\s*(?:([+-]?{_UNSIGNED})\s*(?=[+-]))?(\+-|[+-]|)\s*({_UNSIGNED})[ij]\s*\)?")
 _HEADING = re.compile(r"[#%\s]*(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
-_UNIT = re.compile(r"(?!nan|inf|null|none|n/?a)[(\[]?((?:[^\W\d]|[°√%-])[^#!]{0,23}?|)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?((?:[^\W\d]|[°√%-])[^#!]{0,23}?|)[)\]]?")
+_ELECTRICAL = re.compile(r"[mµμun]?[VAW]")
+_MISSING = ("nan", "inf", "-inf", "null", "none", "na", "n/a")
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}\s*[,;|\t]")
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,10 @@ def is_comment(line: str, header: Header) -> bool:
     """A row with a mark in front, or with #N/A for its first cell, is a sample, and must not be dropped unseen."""
     if not line.lstrip(PADDING + '"').startswith(COMMENT_MARKS):
         return False
-    cells = _split_leniently(line, header.delimiter)
-    if len(header.cells) == 1:
-        return not re.fullmatch(r"#+|#[A-Z/0]+[!?]?", cells[0]) and not is_number(cells[0].lstrip("#%/"))
-    others = [k for k in header.positions.values() if k]
-    return len(cells) < len(header.cells) or not others or not all(is_number(cells[k]) for k in others)
+    cells = _split_leniently(line.lstrip(PADDING).lstrip("#%/"), header.delimiter) or [""]
+    starts_a_row = is_number(cells[0]) or _SPREADSHEET_ERROR.match(line.lstrip(PADDING + '"'))
+    goes_on = any(map(is_number, cells[1:])) or len(header.cells) == 1
+    return not (starts_a_row and goes_on and len(cells) >= sum(map(bool, header.cells)))
 
 
 def finish_line(text: TextIO, number: int) -> str:
@@ -159,10 +161,11 @@ def _units(line: str, header: Header) -> list[str] | None:
     cells = _split_leniently(line.lstrip("#%/"), header.delimiter)
     matches = [_UNIT.fullmatch("" if cell in ("1", "[1]", "(1)", "-") else cell) for cell in cells]
     units = [match[1] for match in matches if match]
-    marked = line.lstrip(PADDING).startswith(COMMENT_MARKS)
-    if len(units) < len(cells) or (marked and len(cells) != len(header.cells)):
+    named = [unit for unit in units if unit and unit.lower() not in _MISSING]
+    if len(units) < len(cells) or len(named) < (2 if "1" in cells else 1):
         return None
-    if (not any(units) and "-" not in cells) or ("1" in cells and sum(map(bool, units)) < 2):
+    is_marked = line.lstrip(PADDING).startswith(COMMENT_MARKS)
+    if is_marked and not (len(cells) == len(header.cells) and any(map(_ELECTRICAL.fullmatch, units))):
         return None
     return units + [""] * len(header.cells)
 
@@ -201,14 +204,19 @@ def find_header(text: TextIO, wanted: Wanted, note: Callable[[str], None]) -> tu
             continue
         marked = line.lstrip(PADDING + '"').startswith(COMMENT_MARKS)
         bare = _as_row(line, number, wanted)
-        candidate = None if bare or (numbered and marked) else _as_header(line, number, wanted)
-        if candidate and not (header and ((marked and header.repeats) or (numbered and _has_numbers(line, header)))):
+        is_sample = bare or (numbered and any(map(is_number, re.split(r"[,;|\s]+", line))))
+        candidate = (
+            None
+            if is_sample or (marked and (numbered or (header and header.repeats)))
+            else _as_header(line, number, wanted)
+        )
+        if candidate:
             titles += bool(header and header.repeats)
             header, units = replace(candidate, repeats=(candidate.cells,) * (not marked)), None
         elif header and not units and not bare and (found := _units(line, header)):
             units = found, number
             header = replace(header, repeats=(*header.repeats, _split_leniently(line, header.delimiter)))
-        elif header and marked and not _has_numbers(line, header):
+        elif header and is_comment(line, header):
             continue
         elif header or bare:
             text.seek(position)
@@ -230,11 +238,6 @@ def find_header(text: TextIO, wanted: Wanted, note: Callable[[str], None]) -> tu
     raise InputError(
         f"a header line must name the columns {wanted.described}{nearest or ', and there is none'}. Or else {MAPPING}"
     )
-
-
-def _has_numbers(line: str, header: Header) -> bool:
-    cells = _split_leniently(line, header.delimiter)
-    return len(cells) >= len(header.cells) > 1 and sum(map(is_number, cells)) >= max(len(cells) - 1, 2)
 
 
 def _shown(line: str) -> str:

@@ -50,7 +50,7 @@ def _plain_runs(stream: Any, wanted: Wanted, note: Callable[[str], None]) -> Ite
             raise InputError(f"the file is {other}")
     kind = array_kind(head)
     if kind is None:
-        if wanted.group:
+        if wanted.group and wanted.has_group:
             raise InputError(f"the file is text, which has no group {quote(wanted.group)}")
         yield from tables.read_table(stream, wanted, note)
         return

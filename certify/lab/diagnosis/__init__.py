@@ -11,6 +11,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -97,25 +98,25 @@ class Monitor:
         self.density.add(batch.x, batch.p)
 
     def _end_capture(self) -> None:
-        if self.echoes.batches:
+        if self.echoes.lengths:
             self.watched[-1].correlated, self.watched[-1].echo = self.echoes.findings(len(self.capture.parts))
-            self.echoes = Echoes()
+        self.echoes = Echoes()
 
-    def finish(self, notes: Iterable[str] = (), asymptotic: bool = True) -> Diagnosis:
+    def finish(self, notes: Iterable[str] = (), asymptotic: bool = True, pooled: bool = False) -> Diagnosis:
         """Raises RefusedSamples with the likeliest first cause. `notes` are the reader's.
 
-        Unless `asymptotic`, the samples go into no intervals, and nothing is said about their number.
+        If `asymptotic`, the samples go into intervals, `pooled` or for each signal, and must be enough for those.
         """
         self._end_capture()
         fit = Fit(self.link, self.scatter, float(self.calibration.error))
         found = []
-        for finding in self._findings(fit, asymptotic):
+        for finding in chain(self._findings(fit), fit.scarcity(pooled) if asymptotic else ()):
             if finding.refuses:
                 raise _refusal(self.capture, finding)
             found.append(finding.text)
         return Diagnosis(fit.table(), self.density.table(self.scatter), ()).with_notes([*found, *notes])
 
-    def _findings(self, fit: Fit, asymptotic: bool) -> Iterator[Finding]:
+    def _findings(self, fit: Fit) -> Iterator[Finding]:
         """A cause comes before its symptoms: clipped, repeated or filtered samples are often too quiet as well."""
         parts, tests = self.capture.parts, len(self.watched)
         names = [f"capture {k + 1} ({part.bob.name})" for k, part in enumerate(parts)]
@@ -155,7 +156,7 @@ class Monitor:
             )
         if not misaligned:  # which would explain the noise
             yield from noise.doubtful_noise(self.scatter, floor, self.calibration, turns[0])
-        yield from fit.frequencies(asymptotic)
+        yield from fit.frequencies()
 
     def _crowding(self, fit: Fit) -> float:
         """Signals far apart, or noise along a diagonal, make x and p agree together more often."""

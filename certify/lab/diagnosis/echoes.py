@@ -40,7 +40,7 @@ class Echoes:
         from scipy.fft import fft
 
         self.batches += 1
-        if self.batches > ALL_OF and self.batches % THEN_EVERY:
+        if len(signals) <= FEWEST_PAIRS or (self.batches > ALL_OF and self.batches % THEN_EVERY):
             return
         limit = 6 * np.sqrt(np.median(residuals.squares[:512]))  # or else two spikes would pass for a correlation
         sent = amplitudes.take(signals)

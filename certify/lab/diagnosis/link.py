@@ -77,13 +77,17 @@ class Fit:
                 figures["phase_degrees"] = math.degrees(angles[0]), math.degrees(angles[1])
         return {key: _with_error(*figures[key]) for key in FIGURES if key in figures}
 
-    def frequencies(self, asymptotic: bool) -> Iterator[Finding]:
-        sizes, total = self.scatter.sizes, self.scatter.samples
-        if asymptotic and sizes.min() < ROUGH_BELOW:
+    def scarcity(self, pooled: bool) -> Iterator[Finding]:
+        sizes = self.scatter.sizes
+        who, fewest = ("the run", sizes.sum()) if pooled else (f"signal {sizes.argmin()}", sizes.min())
+        if fewest < ROUGH_BELOW:
             yield Finding(
-                f"signal {sizes.argmin()} has only {sizes.min():.0f} samples; below {ROUGH_BELOW} the intervals are"
-                " wide, and miss more often than the confidence says"
+                f"{who} has only {fewest:.0f} samples; below {ROUGH_BELOW} the intervals are wide, and miss more often"
+                " than the confidence says"
             )
+
+    def frequencies(self) -> Iterator[Finding]:
+        sizes, total = self.scatter.sizes, self.scatter.samples
         surprise = np.abs(sizes - total * self.probabilities) / np.sqrt(total * self.probabilities + 1)
         if surprise.max() > 6:
             worst = surprise.argmax()

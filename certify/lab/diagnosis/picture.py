@@ -37,12 +37,12 @@ class Density:
     def table(self, scatter: Scatter) -> dict[str, Any]:
         """Rows run from the top down. A letter's place in the alphabet grows as the square root of the count."""
         counts = self.counts.reshape(SIDE + 2, SIDE + 2)[-2:0:-1, 1:-1]
-        shades = np.rint((SHADES - 1) * np.sqrt(counts / max(counts.max(), 1))).astype(int)
+        shades = np.rint((SHADES - 1) * np.sqrt(counts / max(counts.max(), 1))).astype(np.uint8)
         figures = np.vstack([scatter.means, scatter.products / np.maximum(scatter.sizes - 1, 1)])
         keys = ("x", "p", "xx", "pp", "xp")
         return {
             "reach": f"{self.reach:g}",
-            "density": ["".join(chr(ord("a") + shade) for shade in row) for row in shades],
+            "density": [(row + ord("a")).tobytes().decode() for row in shades],
             "signals": [
                 {key: f"{round(value, PLACES) + 0.0:.{PLACES}f}" for key, value in zip(keys, signal, strict=True)}
                 for signal in figures.T.tolist()

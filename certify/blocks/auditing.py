@@ -1,0 +1,26 @@
+"""Counting a block again from its samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from certify.blocks.keying import key
+from certify.lab.auditing import CHECK, Audit
+from proofs.errors import NotProved
+from proofs.keys.block import BlockVerdict
+from proofs.keys.plan import PlanVerdict
+
+
+def recount(plan: PlanVerdict, block: BlockVerdict, files: Mapping[str, Path], report: Callable[[str], None]) -> Audit:
+    """A block's certificate records no options, so the files are read as `certify key` reads them without any."""
+    stated = block.statement
+    again = key(plan, list(files.values()), leak=stated["leak"], sha256="sha256" in stated, progress=report)
+    for name in ("sha256", "counts"):
+        if again["signed"]["statement"].get(name) != stated.get(name):
+            raise NotProved(
+                CHECK,
+                f"the block differs from its samples in {name}. If they were read or calibrated with options, which a"
+                " block does not record, run `certify key` with those",
+            )
+    return Audit(f"the counts match: they follow from {', '.join(path.name for path in files.values())}", dict(files))
