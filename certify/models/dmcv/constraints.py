@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from certify.models.common import exact
 from certify.models.dmcv import moments
-from certify.solver.problem import Array, Block, Observable, Symmetry, dagger
+from certify.solver.problem import Array, Block, Observable, Problem, Symmetry, dagger
 from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statistics import Measured
 
 
 def photon_numbers(link: Link, blocks: Sequence[Block], probabilities: Array, both_ends: bool) -> list[Observable]:
@@ -26,6 +28,26 @@ def photon_numbers(link: Link, blocks: Sequence[Block], probabilities: Array, bo
                 Observable(name, parts, share * float(low) if both_ends else -math.inf, share * float(high), share)
             )
     return observables
+
+
+def with_unmixed(problem: Problem, link: Link) -> Problem:
+    """The problem with each measured n2 as it was stated, where the detector's inversion has only relaxed it."""
+    if not isinstance(link.statistics, Measured):
+        return problem
+    observables, added = list(problem.observables), {}
+    for k, (group, box) in enumerate(zip(link.statistics.groups, moments.boxes(link), strict=True)):
+        slope = exact(group.mixing(link.detector) / link.detector.efficiency)
+        if slope and box.first[0] < box.first[1]:
+            first, second = observables[2 * k : 2 * k + 2]
+            low, high = (second.scale * float(v + slope * n) for v, n in zip(box.second, box.first[::-1], strict=True))
+            parts = {0: second.parts[0] + float(slope) * first.parts[0]}
+            added[2 * k + 1] = len(observables)
+            scale = second.scale * float(1 + slope)
+            observables.append(Observable(f"{second.name} after the detector", parts, low, high, scale))
+    if (symmetry := problem.symmetry) is not None:
+        orbits = [[added[j] for j in orbit] for orbit in symmetry.observables if all(j in added for j in orbit)]
+        symmetry = replace(symmetry, observables=[*symmetry.observables, *orbits])
+    return replace(problem, observables=observables, symmetry=symmetry)
 
 
 def rays(link: Link) -> list[dict[int, float]]:

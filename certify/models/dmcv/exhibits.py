@@ -11,7 +11,7 @@ import numpy as np
 
 from certify.errors import Infeasible
 from certify.models.common import double
-from certify.models.dmcv import geometry, moments, outcomes
+from certify.models.dmcv import constraints, geometry, moments, outcomes
 from certify.models.dmcv.channels import Channel, gaussian_channels
 from certify.models.dmcv.problem import problem_of
 from certify.solver import states
@@ -45,7 +45,7 @@ def _cutoffs(link: Link, wanted: Sequence[int]) -> Iterator[int]:
 
 def exact_problem(link: Link, cutoff: int) -> Problem:
     """The true constraints, on the states that lie wholly in the range of Π."""
-    return problem_of(replace(link, cutoff=cutoff, tail=False), projected=False)
+    return constraints.with_unmixed(problem_of(replace(link, cutoff=cutoff, tail=False), projected=False), link)
 
 
 def attack_problems(link: Link) -> Iterator[Problem]:

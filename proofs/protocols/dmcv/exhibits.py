@@ -17,7 +17,7 @@ from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.operators import fock_levels, reach
 from proofs.protocols.dmcv.statement import Link, require_within_limits
-from proofs.protocols.dmcv.statistics import gaussian_outcomes
+from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes
 from proofs.reading.exhibits import Exhibit
 
 
@@ -68,12 +68,21 @@ def widened(constraint: Constraint, shown: Sequence[Shown], widening: Widening) 
     return replace(constraint, low=low, high=high)
 
 
+def require_unmixed(link: Link, shown: Sequence[Shown], widening: Widening) -> None:
+    """The proof relaxes a measured ⟨n²⟩ that the detector mixed with ⟨n⟩. A state must give the measured one."""
+    for group in link.statistics.groups if isinstance(link.statistics, Measured) else ():
+        exact = group.unmixed(link.source.states, link.detector)
+        widening.interval(exact.low, exact.high, [state.value(exact) for state in shown], 1 + abs(exact.shift))
+
+
 def channel_outcomes(link: Link, channel: Sequence[fmpq]) -> list[list[arb]]:
     """p(r|i) behind the Gaussian channel (η, φ, n̄)."""
     transmittance, phase, photons = channel
 
     def arrivals() -> list[acb]:
-        return [alpha * acb(0, phase).exp() * arb(transmittance).sqrt() for alpha in link.source.signals()[0]]
+        with ctx.workprec(ctx.prec + abs(phase).ceil().bit_length()):  # the phase may be of any size
+            turn = acb(0, phase).exp()
+        return [alpha * turn * arb(transmittance).sqrt() for alpha in link.source.signals()[0]]
 
     require_within_limits(replace(link, cutoff=0), arrivals())
     with ctx.workprec(ctx.prec + 2 * fock_levels(0, reach(arrivals()))):

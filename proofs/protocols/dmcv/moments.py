@@ -116,6 +116,14 @@ class Group:
             found.append(Constraint(path, self.signal, quadrature(factors, power), low / gain, high / gain))
         return found
 
+    def unmixed(self, states: int, detector: Detector) -> Constraint:
+        """`second` exactly, as the range of ⟨n² + μn⟩. The corners of `before_detector` may lie outside it."""
+        first, second = self.before_detector(detector)
+        slope = self.mixing(detector) / detector.efficiency
+        low, high = (arb(value + slope * n) for value, n in zip(second, reversed(first), strict=True))
+        observable = dict.fromkeys(self.members(states), Ladder(self.shift(detector) + slope, 1))
+        return Constraint((*self.path, "pairs" if self.pairs else "n2"), self.signal, observable, low, high)
+
     def gaussian(
         self, centres: Sequence[acb], probabilities: Sequence[arb], misses: Sequence[acb], noise: arb
     ) -> list[tuple[arb, Ends]]:

@@ -20,8 +20,8 @@ from proofs.errors import InputError
 from proofs.protocols import common
 from proofs.protocols.common import Outcome
 from proofs.protocols.dmcv import leak
-from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, widened
-from proofs.protocols.dmcv.leans import leans
+from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, require_unmixed, widened
+from proofs.protocols.dmcv.leans import leak_warnings, leans
 from proofs.protocols.dmcv.model import Model, in_use
 from proofs.protocols.dmcv.statement import STALE_COUNTS, Link
 from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, require_gaussian_fit
@@ -52,6 +52,7 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
     model, widening = Model(link), Widening(checks)
     shown = [Shown(checks, *pair) for pair in zip(own_links, exhibits, strict=True)]
     model.constraints = [widened(constraint, shown, widening) for constraint in model.constraints]
+    require_unmixed(link, shown, widening)
     fit: Callable[[], leak.Outcomes] | None = shown[0].outcomes if shown else None
     if isinstance(data, Measured) and channel is not None:
         require_gaussian_fit(checks, channel, data, (model.amplitudes, model.probabilities), link.detector)
@@ -62,6 +63,7 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
     cost = widening.marginal(model.marginal(), [state.alice for state in shown], dual)
     bound = replace(bound, entropy=bound.entropy - cost)
     require_plausible(checks, bound, log2(link.symbols))
+    explained = fit is not None and not conditions and not (least_leak is not None and least_leak > model.leak)
     return Outcome(
         bound=bound,
         leak=model.leak,
@@ -73,6 +75,7 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
         attack=shown[-1].attack(checks) if shown else None,
         widening=widening.most if shown else None,
         leans=leans(model, dual.y.vector(), weight_duals, weight_cost),
+        warnings=leak_warnings(model, bound.entropy - model.leak) if explained else [],
     )
 
 
