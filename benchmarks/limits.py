@@ -21,7 +21,7 @@ sys.path.insert(0, str(ROOT))
 
 from proofs import InputError, limits  # noqa: E402
 from tests import hostile  # noqa: E402
-from tests.hostile import TINY, bb84, dmcv, grid, matrices, measured  # noqa: E402
+from tests.hostile import TINY, bb84, dmcv, exhibiting, grid, lossless, matrices, measured  # noqa: E402
 
 SECONDS, MEGABYTES = 2, 200
 
@@ -36,9 +36,11 @@ print(code, used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform =
 
 NOISY = {"efficiency": "0.5", "electronic_noise": "0.1"}
 UNEVEN = {"constellation": "custom", "points": [["10", "0"], [TINY, TINY], ["1e-30", TINY], ["1e-9", "1e-5"]]}
+BOTH = ("states", "attacks")
 FAINT = {"efficiency": TINY, "electronic_noise": TINY}
 
-# Each family grows with its argument, and is measured at the largest value, up to the one given, within the limits.
+# Each family of specs or certificates grows with its argument, and is measured at the largest value, up to the one
+# given, within the limits.
 COSTLY: dict[str, tuple[Callable[[int], dict[str, Any]], int]] = {
     "QPSK, cutoff": (lambda n: dmcv(4, n, reduction="tail"), 100),
     "amplitude 10, cutoff": (lambda n: dmcv(2, n, "10", "tail", detector=NOISY), 100),
@@ -65,6 +67,9 @@ COSTLY: dict[str, tuple[Callable[[int], dict[str, Any]], int]] = {
     "BB84, tiny numbers, both cutoffs": (lambda n: bb84(n, n, "flag-state", TINY, TINY, TINY), 12),
     "matrices of size 1, announcements": (lambda n: matrices(1, n, 24), 256),
     "matrices of size 2, observables": (lambda n: matrices(2, observables=n), 4096),
+    "exhibits: QPSK at cutoff 1, levels": (lambda n: exhibiting(lossless(), n, BOTH), 101),
+    "exhibits: QPSK, cutoff and levels": (lambda n: exhibiting(lossless(n, reduction="tail"), n + 1, BOTH), 100),
+    "exhibits: BB84, cutoffs and blocks": (lambda n: exhibiting(bb84(n, n, "cross-click", "1", TINY), n + 1), 12),
 }
 
 
@@ -94,7 +99,10 @@ def refusals(word: str) -> bool:
 def largest(family: Callable[[int], dict[str, Any]], most: int) -> tuple[int, bytes] | None:
     for size in range(most, 0, -1):
         try:
-            return size, hostile.encode(hostile.blank(family(size)))
+            built = family(size)
+            if "signed" in built and "measured" in built["signed"]["statement"]:
+                hostile.blank(lossless(max(size - 1, 1)))  # an exhibit has the limits of a link at its cutoff
+            return size, hostile.encode(built if "signed" in built else hostile.blank(built))
         except InputError:
             continue
     return None

@@ -62,9 +62,9 @@ DOUBLES = [0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, 1e300, -1.797e308, float("
 @cache
 def specs():
     counted = hostile.measured(states=2) | {"reconciliation": {"efficiency": "0.9", "direction": "direct"}}
-    counted["measured"] = [signal | {"counts": ["5", "3", "1"]} for signal in counted["measured"]]
+    counted["measured"] = [signal | {"counts": ["5", "3", "0"]} for signal in counted["measured"]]
     counted["data"] = {"file": "a.csv", "sha256": "0" * 64, "samples": "9", "confidence": "0.9"}
-    observed = hostile.bb84(dark_count="0") | {"reconciliation": {"pass_probability": "0.1", "error_rate": "0.01"}}
+    observed = hostile.bb84(dark_count="0") | {"reconciliation": {"pass_probability": "0.40", "error_rate": "0.50"}}
     del observed["channel"]
     observed["measured"] = [{"probabilities": [["1/112"] * 27 + [["0", "0.1"]]] * 4}] * 2
     halves = [["1/2", ["0", "0.1"]], [["0", "-0.1"], "1/2"]]
@@ -89,6 +89,12 @@ def specs():
 def certificate_seeds():
     certificates = [hostile.blank(spec) for spec in specs()]
     certificates[4]["signed"]["witness"]["channel"] = {"transmittance": "0.1", "phase": "0", "thermal_photons": "0"}
+    both = ("states", "attacks")
+    certificates += [
+        hostile.exhibiting(hostile.lossless(key_map={"sectors": "2", "announce_rings": ["1"]}), 2, both),
+        hostile.exhibiting(hostile.bb84(kappa="1", transmittance=hostile.TINY), 2),
+        hostile.exhibiting(hostile.matrices(observables=1, alice={"state": hostile.array((2, 2), 0.5)}), 1, both),
+    ]
     for certificate in certificates[::2]:
         certificate["signatures"] = [{"sshsig": keys.sign_message(document.canonical(certificate["signed"]), KEY)}]
     return [hostile.encode(certificate) for certificate in certificates]

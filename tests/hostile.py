@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import struct
 
 from proofs import limits
@@ -116,6 +117,55 @@ def matrices(size=2, announcements=1, symbols=2, observables=0, **tables):
     }
 
 
+def lossless(cutoff=1, **tables):
+    """Measured QPSK that arrives as it was sent."""
+    spec, centres = measured(cutoff=cutoff, **tables), (["0.6", "0"], ["0", "0.6"], ["-0.6", "0"], ["0", "-0.6"])
+    return spec | {"measured": [row | {"centre": c} for row, c in zip(spec["measured"], centres, strict=True)]}
+
+
+def _column(entries):
+    data = struct.pack(f"<{len(entries)}d", *entries)
+    return {"shape": [len(entries), 1], "dtype": "float64", "base64": base64.b64encode(data).decode()}
+
+
+def _blank_exhibits(physics, size):
+    """The factors of each problem, and each announcement's block and |Z|."""
+    if hasattr(physics, "link"):
+        link = physics.link
+        factor = _column([1, *[0] * (size - 1)] * link.source.states)
+        return [([factor], [(0, link.symbols)] * link.key_map.announcements)]
+    if hasattr(physics, "setup"):
+        found = []
+        for sent in range(physics.setup.photons + 1):
+            rows = min(sent, 3) + 1
+            roots = [math.sqrt(sum(math.comb(sent, j) for j in range(r, sent + 1, 4))) for r in range(rows)]
+            vacuum = _column([x * (r == c) for r, x in enumerate(roots) for c in range(rows)]) | {"shape": [rows] * 2}
+            factors = [vacuum, *(array((rows * (m + 1), 1)) for m in range(1, size))]
+            found.append((factors, [(m, 2) for m in range(size) for _ in range(2)]))
+        return found
+    return [([array((physics.size,) * 2, 1)], [(0, len(row)) for row in physics.effects])]
+
+
+def exhibiting(spec, size=1, keys=("attacks",)):
+    """`blank`, with the smallest exhibits of `size` levels or blocks.
+
+    They fit a link that loses nothing, BB84 at κ = 1 that loses everything, or matrices that the mixed state fits.
+    """
+    certificate = blank(spec)
+    signed = certificate["signed"]
+    with working_precision():
+        problems = _blank_exhibits(read_statement(signed["statement"])[0], size)
+    if "states" in keys:
+        signed["witness"]["states"] = [{"F": factors} for factors, _ in problems]
+    if "attacks" in keys:
+        signed["claim"]["key_rate_at_most"] = "9"
+        signed["witness"]["attacks"] = [
+            {"F": factors, "bases": [[array(factors[b]["shape"][1:] * 2, 1)] * (symbols + 1) for b, symbols in parts]}
+            for factors, parts in problems
+        ]
+    return certificate
+
+
 def fractions(size, last="0"):
     """A Hermitian matrix of trace below 1 whose entries have distinct 60-digit denominators."""
     rows = [[f"1/{10**59 + max(i, j) * size + min(i, j)}" for j in range(size)] for i in range(size)]
@@ -145,6 +195,12 @@ def _titled(title):
 def _misfit(spec):
     certificate = blank(spec)
     certificate["signed"]["witness"]["duals"][-1]["minorants"][-1]["t"] = array((2,), 1)
+    return encode(certificate)
+
+
+def _attacked(edit):
+    certificate = exhibiting(lossless())
+    edit(certificate["signed"]["witness"]["attacks"])
     return encode(certificate)
 
 
@@ -231,6 +287,13 @@ PAST_A_LIMIT = {
         "units of work",
     ),
     "work of matrices": (lambda: unchecked(matrices(size=512, symbols=17)), "units of work"),
+    "levels of a state": (lambda: encode(exhibiting(measured(states=2), 102, ["states"])), "102 levels"),
+    "work of a state": (lambda: encode(exhibiting(measured(states=64), 8, ["states"])), "units of work"),
+    "work of an attack": (lambda: encode(exhibiting(dmcv(key_map={"announce_slices": "64"}), 101)), "units of work"),
+    "blocks of a BB84 attack": (lambda: encode(exhibiting(bb84(), 100)), "13"),
+    "attacks": (lambda: _attacked(lambda attacks: attacks.extend(attacks * 2000)), "list of 1 entries"),
+    "columns of an attack": (lambda: _attacked(lambda a: a[0].update(F=[array((4, 512))])), "no more columns"),
+    "bases of an attack": (lambda: _attacked(lambda a: a[0].update(bases=[[array((512, 512))] * 5])), "as wide as F"),
 }
 
 # Large statements within the limits, each with a witness of the wrong shape.
