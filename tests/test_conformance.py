@@ -41,7 +41,8 @@ def test_the_second_checker(case):
         assert verdict["check"] == case["check"]
     if status == case["exit_status"] == 0:
         assert abs(Fraction(verdict["key_rate"]) - Fraction(case["key_rate"])) < 1e-12
-        assert verdict["consistent"] == case["consistent"]
+        assert (verdict["consistent"], verdict["status"]) == (case["consistent"], case["status"])
+        assert verdict.get("key_rate_at_most") == case.get("key_rate_at_most")
 
 
 def test_the_accepted_files_follow_the_schema():

@@ -1,5 +1,6 @@
 """The second checker: it agrees with the first, each of its checks stops a forgery, and a lone copy runs."""
 
+import ast
 import base64
 import json
 import random
@@ -19,7 +20,8 @@ from mpmath import iv, mp
 import certify
 from certify import recheck
 from certify.recheck import Matrix, NotProved, Unusable
-from tests.support import measured_qpsk, psk, unbalanced_bb84
+from recheck import bundle
+from tests.support import ROOT, measured_qpsk, psk, unbalanced_bb84
 
 NOISY = {"efficiency": 0.7, "electronic_noise": 0.05}
 CUSTOM = {"constellation": "custom", "points": [[0.5, 0.1], [-0.3, 0.4], [0, -0.7]], "probabilities": [0.5, 0.2, 0.3]}
@@ -82,8 +84,10 @@ def altered(path, changes):
         place = place.replace("minorant.", "dual.minorants.0.").replace("dual.", "witness.duals.0.")
         *steps, last = (int(key) if key.isdigit() else key for key in place.split("."))
         parent = reduce(getitem, steps, document["signed"])
+        if place == "witness.channel":  # which a witness has instead of states
+            parent.pop("states", None)
         if new is None:
-            del parent[last]
+            parent.pop(last, None)
         else:
             parent[last] = new(parent[last]) if callable(new) else new
     return json.dumps(document).encode()
@@ -113,10 +117,10 @@ def channel(transmittance, phase="0", thermal_photons="0.003"):
 def test_agrees_with_the_first_checker(certificate, cli):
     paths = [certificate(name) for name in SPECS if name != "bb84"]
     verdicts = [json.loads(line) for line in cli("verify", *paths, "--json").stdout.splitlines()]
-    assert {verdict["consistent"] for verdict in verdicts} == {True, False}
+    assert {verdict["status"] for verdict in verdicts} == {"proved", "conditional"}
     for path, first in zip(paths, verdicts, strict=True):
         second = recheck.recheck(path.read_bytes())
-        assert (second["proved"], second["consistent"]) == (first["proved"], first["consistent"]), path.name
+        assert (second["status"], second["consistent"]) == (first["status"], first["consistent"]), path.name
         for key in ("key_rate", "entropy", "leak", "weight", "correction"):
             assert float(second.get(key, 0)) == pytest.approx(float(first.get(key, 0)), rel=2e-11, abs=1e-20), path.name
 
@@ -202,7 +206,7 @@ def test_consistency_needs_a_channel(certificate):
 
 
 UNUSABLE = [
-    ("weight", {"format": "qkd-certificate/2"}, "format must be"),
+    ("weight", {"format": "qkd-certificate/3"}, "format must be"),
     ("weight", {"claim.key_rate": 0.1}, "JSON number"),
     ("weight", {"claim.key_rate": 0}, "number in a string"),
     ("weight", {"claim.key_rate": "0\n"}, "decimal or a fraction"),
@@ -268,7 +272,7 @@ def test_a_small_file_cannot_buy_a_long_run(certificate, monkeypatch):
         "minorant.V": [array([0.7], 1, 1)] * 2,
         "minorant.d": [array([1], 1)] * 2,
     }
-    monkeypatch.delattr(recheck, "Matrix")  # the refusal comes before any matrix is built
+    monkeypatch.delattr(Matrix, "__init__")  # the refusal comes before any matrix is built
     with pytest.raises(Unusable, match="the work"):
         recheck.recheck(altered(certificate("tail"), changes))
 
@@ -298,17 +302,38 @@ def test_the_command(certificate, cli, tmp_path):
     assert recheck.run([], as_json=False) == 2
 
 
-def test_a_lone_copy_needs_only_mpmath(certificate, tmp_path):
-    shutil.copy(recheck.__file__, tmp_path)
+def test_a_lone_copy_needs_only_mpmath(certificate, cli, tmp_path):
+    assert cli("qkd_recheck.py", module="recheck.bundle").returncode == 0
+    assert "File exists" in cli("qkd_recheck.py", module="recheck.bundle").stderr
     shutil.copytree(Path(mpmath.__file__).parent, tmp_path / "mpmath")
 
     def python(*arguments):  # -S hides every installed package, and -E the environment
         return subprocess.run([sys.executable, "-SE", *arguments], cwd=tmp_path, capture_output=True, check=False)
 
     assert all(python("-c", f"import {name}").returncode == 1 for name in ("proofs", "certify", "flint", "numpy"))
-    result = python("recheck.py", certificate("tail"), "--json")
+    result = python("qkd_recheck.py", certificate("tail"), "--json")
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout)["proved"] is True
+
+
+def test_the_package_imports_only_the_standard_library_and_mpmath():
+    for path in (ROOT / "recheck").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for name in [node.module] if isinstance(node, ast.ImportFrom) else [x.name for x in node.names]:
+                    assert name.partition(".")[0] in {*sys.stdlib_module_names, "mpmath", "recheck"}, path.name
+
+
+def test_the_bundle_holds_every_module_and_no_name_twice(tmp_path, monkeypatch):
+    text = bundle.bundle()
+    left_out = {path.stem for path in (ROOT / "recheck").glob("*.py") if f"- recheck/{path.name}\n" not in text}
+    assert left_out == {"__init__", "bundle"}
+    copy = shutil.copytree(ROOT / "recheck", tmp_path / "recheck")
+    with open(copy / "work.py", "a", encoding="utf-8") as file:
+        file.write("lower = None\n")
+    monkeypatch.setattr(bundle, "__file__", str(copy / "bundle.py"))
+    with pytest.raises(ValueError, match="two meanings: lower"):
+        bundle.bundle()
 
 
 def midpoint(matrix):

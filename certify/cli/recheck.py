@@ -11,10 +11,13 @@ from certify.cli import common
 
 
 def recheck(
-    certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates to check.")],
+    certificates: Annotated[
+        list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates; a plan comes before its blocks.")
+    ],
     as_json: common.JsonOption = False,
+    strict: common.StrictOption = False,
 ) -> None:
     """Prove each claim again with the second checker. Signatures are not checked."""
-    from certify.recheck import run
+    from recheck import run
 
-    raise typer.Exit(run([str(path) for path in certificates], as_json))
+    raise typer.Exit(run([str(path) for path in certificates], as_json, strict))

@@ -1,0 +1,87 @@
+"""The command line, and verdicts in words."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from fractions import Fraction
+
+from recheck.ledger import Ledger, recheck_file
+from recheck.rates import Verdict
+
+GRAVITY = 1, 2, 4, 0  # exit statuses, the gravest first
+Lines = list[tuple[str, str]]
+
+
+def rate_lines(verdict: Verdict) -> tuple[str, Lines]:
+    no_key = "" if Fraction(verdict["key_rate"]) > 0 else ", which certifies no key"
+    basis = "peer-reviewed" if verdict["reduction"] == "weight" else "not peer-reviewed"
+    consistency = "proved" if verdict["consistent"] else "not proved"
+    if "widening" in verdict:
+        consistency += f", for constraints widened by at most {float(verdict['widening']):.1e}"
+    lines = [
+        ("entropy H(Z|E)", f"≥ {verdict['entropy']} bits per pulse, after all corrections"),
+        ("leak", f"≤ {verdict['leak']} bits per pulse"),
+    ]
+    if "key_rate_at_most" in verdict:
+        lines.append(("explicit attack", f"leaves ≤ {verdict['key_rate_at_most']} bits per pulse"))
+    return f"key rate ≥ {verdict['key_rate']} bits per pulse{no_key}", [
+        *lines,
+        ("rests on", f"the {verdict['reduction']} reduction ({basis})"),
+        ("consistency", consistency),
+        ("assumes", "an asymptotic rate under collective attacks, and devices as stated"),
+    ]
+
+
+def plan_lines(verdict: Verdict) -> tuple[str, Lines]:
+    return f"a plan whose expected key is ≥ {verdict['key_rate']} bits per pulse; only its blocks certify key", [
+        ("blocks", f"of {verdict['rounds']:,} pulses, each with ε = {float(verdict['epsilon']):.12g}"),
+        ("expected leak", f"≤ {verdict['leak']} bits per pulse"),
+        ("rests on", "Theorem F and the single-round inequality (not peer-reviewed)"),
+        ("assumes", "devices as stated, a plan fixed before each block, and the protocol of Theorem F"),
+        ("digest", verdict["digest"]),
+    ]
+
+
+def block_lines(verdict: Verdict) -> tuple[str, Lines]:
+    key = f"{verdict['key_bits']:,} secret bits" if verdict["key_bits"] else "no key"
+    lines = [("assumes", "the stated counts and leak, and all that its plan assumes"), ("plan", verdict["plan"])]
+    return f"{key}, with ε ≤ {float(verdict['epsilon']):.12g}", lines
+
+
+def describe(verdict: Verdict) -> str:
+    headline, lines = {"plan": plan_lines, "block": block_lines}.get(verdict.get("kind", ""), rate_lines)(verdict)
+    lines = [("condition", condition) for condition in verdict["conditions"]] + lines
+    lines.append(("signature", "not checked; certify verify and ssh-keygen check signatures"))
+    return "\n".join([f"{verdict['status'].upper()}: {headline}", *(f"  {name:<16}{text}" for name, text in lines)])
+
+
+def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
+    """Print a verdict for each file, and return the gravest exit status. No file at all is unusable."""
+    statuses, ledger = [], Ledger()
+    for path in paths:
+        status, verdict = recheck_file(path, ledger)
+        statuses.append(4 if strict and verdict.get("conditions") else status)
+        name = path if path.isprintable() else ascii(path)
+        if as_json:
+            print(json.dumps({"file": path, **verdict}), flush=True)
+        elif status == 0:
+            print(f"{name}: {describe(verdict)}", flush=True)
+        if status:
+            print(f"{name}: {'NOT PROVED' if status == 1 else 'UNUSABLE'}: {verdict['error']}", file=sys.stderr)
+    return min(statuses, key=GRAVITY.index, default=2)
+
+
+def main() -> int:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    parser = argparse.ArgumentParser(
+        prog="recheck", description="Prove the claim of DM-CV-QKD certificates. Signatures are not checked."
+    )
+    parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificates; a plan comes before its blocks")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
+    parser.add_argument("--strict", action="store_true", help="exit with status 4 if a verdict is conditional")
+    arguments = parser.parse_args()
+    return run(arguments.certificates, arguments.json, arguments.strict)
