@@ -45,7 +45,8 @@ def blank_witness(physics):
     """The smallest witness that passes every check. It takes B = 0, and so proves only a negative rate."""
     if hasattr(physics, "link"):
         link, states = physics.link, physics.link.source.states
-        duals = [_blank_dual([(states * (link.cutoff + 1), link.symbols)], 2 * states, states, link.tail)]
+        sizes = [(states * (link.cutoff + 1), link.symbols)] * link.key_map.announcements
+        duals = [_blank_dual(sizes, 2 * states, states, link.tail)]
         return {"duals": duals} | ({} if link.tail else {"weight_duals": [["1", "0", "0"] for _ in range(states)]})
     if hasattr(physics, "setup"):
         setup, sizes = physics.setup, [min(n, 3) + 1 for n in range(1, physics.setup.photons + 1)]
