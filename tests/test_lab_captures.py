@@ -102,6 +102,8 @@ LAYOUTS = {
     "comments": (b"# run 4\n" + PLAIN.replace(b"\n3,", b"\n% gain, 10, 20\n3,") + b"# end", {}),
     "comment under the header": (text("signal x p\n# run by Bob", K, X, P, between=" ", footer="// 600"), {}),
     "units": (text("signal,x,p\n-,mV,mV", K, X, P), {}),
+    "no units": (text("signal,x,p\n-,-,-", K, X, P), {}),
+    "apart, from a spreadsheet": (text("sep=,", X, P), {"alice": text("symbol\n-", K)}),
     "units in brackets": (text("signal\tx\tp\n[1]\t[V]\t[V]", K, X, P, between="\t"), {}),
     "mapped": (text("t,CH2 (V),CH1 (V),sent", K, P, X, K), {"columns": "x=ch1,p=CH2 (V),signal=sent"}),
     "mapped arrays": (npz(a1=A, a2=Z), {"columns": {"alice": "a1", "bob": "a2"}}),
@@ -154,6 +156,10 @@ def test_several_files_give_the_statistics_of_one(read, tmp_path):
 )
 def test_bobs_data_alone(read, content):
     assert np.array_equal(read(content, amplitudes=None)[1], Z)
+
+
+def test_negative_numbers_are_no_units(read):
+    assert read(b"x,p,remark\n-3,-3,ok\n1,2,ok\n", amplitudes=None)[1].tolist() == [-3 - 3j, 1 + 2j]
 
 
 def test_a_companion_follows_the_mapping_where_it_can(tmp_path):
@@ -217,6 +223,7 @@ REFUSED = [
     (npz(signal=K, a=X), {"columns": "outcome=a"}, "holds real numbers"),
     (text("signal,x,p\n-,V,mV", K, X, P), {}, "one unit"),
     (text("signal,x,p\n1,NaN,NaN", K, X, P), {}, "line 2: x = .NaN"),
+    (text("#DIV/0!,0.5", X, P), {"amplitudes": None}, "line 1 holds a spreadsheet's error"),
     (PLAIN + b"#N/A,0.5,0.5\n", {}, "line 602: signal"),
     ([text("signal,x (V),p", K, X, P), text("signal,x (mV),p", K, X, P)], {}, 'in "mV", and an earlier'),
     ([PLAIN, PLAIN], {}, "repeats capture 1"),

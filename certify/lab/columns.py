@@ -125,7 +125,7 @@ def readings(names: Sequence[str], complex_names: Collection[str], wanted: Wante
     alices: list[Choice] | None = _given_options(names, ALICE_ROLES, wanted) if wanted.alice else [{}]
     bobs: list[Choice] | None = _given_options(names, BOB_ROLES, wanted) if wanted.bob else [{}]
     if bobs is None:
-        known = _BOB_NAMES if wanted.alice else _BOB_NAMES | {*_plural(_SHARED)}
+        known = _BOB_NAMES if wanted.alice else _BOB_NAMES | {*_plural(filter(None, _SHARED))}
         outcomes = [name for name in complex_names if _key(name) in known]
         real = [name for name in names if name not in complex_names or _key(name) in ("p", "q")]
         bobs = _options(names, BOB_ROLES, outcomes, ()) + _options(real, BOB_ROLES, (), _BOB_PAIRS | {*_PAIRS})

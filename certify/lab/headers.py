@@ -22,7 +22,7 @@ _UNSIGNED = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
 NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 COMPLEX = re.compile(rf"\(?\s*(?:([+-]?{_UNSIGNED})\s*(?=[+-]))?(\+-|[+-]|)\s*({_UNSIGNED})[ij]\s*\)?")
 _HEADING = re.compile(r"[#%\s]*(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
-_UNIT = re.compile(r"[(\[]?((?:[^\W\d]|[°√%-])[^#!]{0,23}?|)[)\]]?")
+_UNIT = re.compile(r"[(\[]?((?:[^\W\d]|[°√%]|-(?=[-)\]]))[^#!]{0,23}?|)[)\]]?")
 _ELECTRICAL = re.compile(r"[mµμun]?[VAW]")
 _MISSING = ("nan", "inf", "-inf", "null", "none", "na", "n/a")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}\s*[,;|\t]")
@@ -162,7 +162,7 @@ def _units(line: str, header: Header) -> list[str] | None:
     matches = [_UNIT.fullmatch("" if cell in ("1", "[1]", "(1)", "-") else cell) for cell in cells]
     units = [match[1] for match in matches if match]
     named = [unit for unit in units if unit and unit.lower() not in _MISSING]
-    if len(units) < len(cells) or len(named) < (2 if "1" in cells else 1):
+    if len(units) < len(cells) or (len(named) < (2 if "1" in cells else 1) and set(cells) != {"-"}):
         return None
     is_marked = line.lstrip(PADDING).startswith(COMMENT_MARKS)
     if is_marked and not (len(cells) == len(header.cells) and any(map(_ELECTRICAL.fullmatch, units))):
@@ -200,8 +200,10 @@ def find_header(text: TextIO, wanted: Wanted, note: Callable[[str], None]) -> tu
         line = whole.rstrip("\n")
         if "\0" in line:
             raise InputError(f"line {number} is not text; samples are read from CSV, .npy, .npz, .mat and HDF5 files")
-        if whole and not line.strip(PADDING + ',;|"'):
+        if whole and line.strip(PADDING + ',;|"').lower() in ("", "sep="):
             continue
+        if _SPREADSHEET_ERROR.match(line.lstrip(PADDING + '"')) and not header and not line.startswith("###"):
+            raise InputError(f"line {number} holds a spreadsheet's error in place of a number: {quote(line)}")
         marked = line.lstrip(PADDING + '"').startswith(COMMENT_MARKS)
         bare = _as_row(line, number, wanted)
         is_sample = bare or (numbered and any(map(is_number, re.split(r"[,;|\s]+", line))))
