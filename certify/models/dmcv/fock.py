@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from certify.solver.problem import Array, dagger
+from certify.solver.spectral import svd
 
 
 def displacement(beta: complex, rows: int, columns: int) -> Array:
@@ -66,7 +67,7 @@ def extended_overlaps(displacements: Sequence[complex], kept: int, levels: int) 
         if radius not in completions:
             beyond = displacement(complex(-radius), ladder, levels).real[kept:]
             completions[radius] = np.eye(ladder, levels)
-            completions[radius][kept:, kept:] = np.linalg.svd(beyond, full_matrices=False)[0][:, : levels - kept]
+            completions[radius][kept:, kept:] = svd(beyond, full=False)[0][:, : levels - kept]
         phases = _phases(np.arctan2(np.longdouble(beta.imag), np.longdouble(beta.real)), ladder)
         kets.append(displacement(beta, rows, ladder) @ (phases[:, None] * completions[radius] * phases[:levels].conj()))
     stacked = np.hstack(kets)
