@@ -1,10 +1,11 @@
 """The speed and memory of `certify estimate`, against one bare NumPy pass that computes the same sums.
 
-    python benchmarks/streaming.py [--samples 1e8] [--layouts records table columns csv] [--folder DIR]
+    python benchmarks/streaming.py [--samples 1e8] [--layouts records table columns csv] [--folder DIR] [--against DIR]
 
 Each run is a process of its own, timed from start to exit on a file in the page cache. The bare pass maps a .npy
 file, knows the constellation, and neither hashes nor checks anything. A second, leaner pass is told the centres
 beforehand, so it needs four sums for each signal where a pass that must find them needs a 9 × 9 Gram matrix.
+`--against` adds the same command in another checkout of this project.
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ from pathlib import Path
 
 import numpy as np
 
-SPEC = Path(__file__).parent.parent / "certificates" / "specs" / "lab-link.toml"
+ROOT = Path(__file__).resolve().parent.parent
+SPEC = ROOT / "certificates" / "specs" / "lab-link.toml"
 STATES, RADIUS, ROWS = 4, 0.5, 2**15
 LAYOUTS = {
     "records": ".npy of records, 9 bytes a sample",
@@ -82,11 +84,11 @@ def convert(source: Path, layout: str) -> None:
     table.flush()
 
 
-def run(*arguments: object) -> tuple[float, float, float, str]:
+def run(*arguments: object, checkout: Path = ROOT) -> tuple[float, float, float, str]:
     """A Python process's wall and CPU seconds, peak resident megabytes, and output."""
     start = time.perf_counter()
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(checkout)}
+    command = [sys.executable, "-P", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment, text=True) as job:
         output = job.stdout.read()
         _, status, usage = os.wait4(job.pid, 0)
@@ -96,7 +98,7 @@ def run(*arguments: object) -> tuple[float, float, float, str]:
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes, output
 
 
-def compare(path: Path, repeats: int) -> str:
+def compare(path: Path, repeats: int, against: Path | None) -> str:
     """The best of `repeats` interleaved runs of each program. All must count the same key outcomes."""
     measured = path.with_suffix(".toml")
     commands = [
@@ -104,9 +106,14 @@ def compare(path: Path, repeats: int) -> str:
         (__file__, "--step", "same_sums", path),
         (__file__, "--step", "known_centres", path),
     ]
-    ours, *others = zip(*[[run(*command) for command in commands] for _ in range(repeats)], strict=True)
+    theirs = (*commands[0][:-1], path.with_name("theirs.toml"))
+    rounds = [
+        [run(*command) for command in commands] + ([run(*theirs, checkout=against)] if against else [])
+        for _ in range(repeats)
+    ]
+    ours, *others = zip(*rounds, strict=True)
     counts = [table["counts"] for table in tomllib.loads(measured.read_text(encoding="utf-8"))["measured"]]
-    if any(runs[0][3].strip() != str(counts) for runs in others):
+    if any(runs[0][3].strip() != str(counts) for runs in others[:2]):
         sys.exit(f"the passes disagree on the key counts of {path.name}")
     (wall, cpu), *bare = ([min(result[k] for result in runs) for k in (0, 1)] for runs in (ours, *others))
     speeds = " | ".join(f"{other_wall / wall:.2f} ({other_cpu / cpu:.2f})" for other_wall, other_cpu in bare)
@@ -119,6 +126,7 @@ def main() -> None:
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", help="where the files go; they take 33 bytes a sample, and are deleted")
+    parser.add_argument("--against", type=Path, help="another checkout, whose `certify estimate` is timed too")
     parser.add_argument("--step", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.step:
@@ -130,7 +138,9 @@ def main() -> None:
         return
 
     print(f"{options.samples:.0e} samples. Wall time, with CPU time in brackets; a speed of 1 is the bare pass's.")
-    print("| file | seconds | peak MB | speed, same sums | speed, centres known |\n|---|---|---|---|---|")
+    headings = ["file", "seconds", "peak MB", "speed, same sums", "speed, centres known"]
+    headings += ["speed, other checkout"] * bool(options.against)
+    print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         records = Path(folder, "records.npy")
         run("-m", "certify", "simulate", SPEC, "-o", records, "--samples", int(options.samples))
@@ -140,7 +150,7 @@ def main() -> None:
                 run("-m", "certify", "simulate", SPEC, "-o", path, "--samples", int(options.samples) // 10)
             elif layout != "records":
                 run(__file__, "--step", layout, records)
-            print(f"| {LAYOUTS[layout]} | {compare(path, options.repeats)} |", flush=True)
+            print(f"| {LAYOUTS[layout]} | {compare(path, options.repeats, options.against)} |", flush=True)
             if path != records:
                 path.unlink()
 

@@ -17,6 +17,8 @@ _REPLACES = {
     "channel.distance_km": ("loss_db", "transmittance"),
     "channel.loss_db": ("distance_km", "attenuation_db_per_km", "transmittance"),
     "channel.transmittance": ("distance_km", "attenuation_db_per_km", "loss_db"),
+    "channel.excess_noise": ("excess_noise_at_bob",),
+    "channel.excess_noise_at_bob": ("excess_noise",),
     "source.amplitude": ("mean_photons",),
     "source.mean_photons": ("amplitude",),
     "reconciliation.leak": ("efficiency", "inefficiency", "pass_probability", "error_rate"),

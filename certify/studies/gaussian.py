@@ -62,7 +62,9 @@ def gaussian_rate(statement: Mapping[str, Any]) -> float:
     if statement["protocol"] != "dmcv" or reconciliation["direction"] != "reverse" or "leak" in reconciliation:
         raise InputError("the Gaussian-modulation curve needs a dmcv spec with reverse reconciliation at an efficiency")
     detector, beta = _numbers(statement, "detector"), _numbers(statement, "reconciliation")["efficiency"]
-    link = eta, _numbers(statement, "channel")["excess_noise"], detector["efficiency"], detector["electronic_noise"]
+    channel = _numbers(statement, "channel")
+    noise = channel["excess_noise"] if "excess_noise" in channel else channel["excess_noise_at_bob"] / eta
+    link = eta, noise, detector["efficiency"], detector["electronic_noise"]
 
     def loss(exponent: float) -> float:
         return -heterodyne_rate(10**exponent, *link, beta)

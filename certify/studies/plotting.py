@@ -27,6 +27,7 @@ _AXIS_LABELS = {  # the first that varies is the default x
     "channel.distance_km": "distance (km)",
     "channel.loss_db": "loss (dB)",
     "channel.transmittance": "transmittance η",
+    "channel.excess_noise_at_bob": "excess noise at Bob, ηξ (shot-noise units)",
     "channel.excess_noise": "excess noise ξ (shot-noise units)",
     "source.amplitude": "amplitude α",
     "source.intensity": "intensity μ (photons per pulse)",

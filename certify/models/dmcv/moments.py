@@ -45,7 +45,7 @@ class Quadrature:
 
 
 def thermal_photons(channel: Simulated) -> float:
-    return transmittance(channel.line) * double(channel.excess_noise) / 2
+    return (1 if channel.at_bob else transmittance(channel.line)) * double(channel.excess_noise) / 2
 
 
 def centres(data: Measured) -> Array:

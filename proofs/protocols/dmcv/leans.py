@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from flint import arb, fmpq
@@ -11,7 +12,7 @@ from proofs.core.balls import total
 from proofs.protocols.dmcv.leak import leak_at
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.moments import thermal_moments
-from proofs.protocols.dmcv.statistics import Simulated, gaussian_outcomes
+from proofs.protocols.dmcv.statistics import NOISE_KEYS, Simulated, gaussian_outcomes
 from proofs.protocols.sensitivity import Lean
 
 
@@ -34,11 +35,11 @@ def leans(
     if isinstance(data, Simulated):
 
         def noisier(step: fmpq) -> arb:
-            photons = data.thermal_photons()
-            before, after = (thermal_moments(photons + data.line.transmittance() * s / 2, arb(0)) for s in (0, step))
+            channels = data, replace(data, excess_noise=data.excess_noise + step)
+            before, after = (thermal_moments(channel.thermal_photons(), arb(0)) for channel in channels)
             return cost({j: after[j % 2] - before[j % 2] for j in range(2 * len(pairs))})
 
-        return [Lean(("channel", "excess_noise"), noisier, "exact")]
+        return [Lean(("channel", NOISE_KEYS[data.at_bob]), noisier, "exact")]
 
     def moment(j: int, step: fmpq) -> arb:
         if not constraints[j].diagonal:

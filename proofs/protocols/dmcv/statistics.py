@@ -18,23 +18,27 @@ from proofs.protocols.dmcv.operators import Detector, DisplacedBases
 from proofs.protocols.dmcv.source import Point, Signals, read_point
 from proofs.reading.fields import Range, Table, integer, sequence
 
+NOISE_KEYS = ("excess_noise", "excess_noise_at_bob")
+
 
 @dataclass(frozen=True)
 class Simulated:
     """A Gaussian channel with transmittance η and excess noise ξ, in shot-noise units at its input.
 
+    If `at_bob`, then `excess_noise` is ηξ: the same noise, referred to the channel's output.
     `quadratures` says that ⟨a⟩ = ⟨a²⟩ = 0 about each signal's centre is known too.
     """
 
     line: Line
     excess_noise: fmpq
     quadratures: bool = False
+    at_bob: bool = False
 
     def displacements(self, amplitudes: Sequence[acb], detector: Detector) -> list[acb]:
         return [alpha * self.line.transmittance().sqrt() for alpha in amplitudes]
 
     def thermal_photons(self) -> arb:
-        return self.line.transmittance() * self.excess_noise / 2
+        return (arb(1) if self.at_bob else self.line.transmittance()) * self.excess_noise / 2
 
     def constraints(self, amplitudes: Sequence[acb], detector: Detector) -> list[Constraint]:
         """The quadratures are taken along each signal's amplitude and across it."""
@@ -121,8 +125,9 @@ def read_statistics(
     table: Table, states: int, symbols: int, detector: Detector, need_counts: bool
 ) -> Simulated | Measured:
     if table.one_of("channel", "measured") == "channel":
-        channel = table.table("channel", (*LINE_KEYS, "excess_noise"))
-        return Simulated(read_line(channel), channel.number("excess_noise", Range(0, 10)))
+        channel = table.table("channel", (*LINE_KEYS, *NOISE_KEYS))
+        line, noise = read_line(channel), channel.one_of(*NOISE_KEYS, default=NOISE_KEYS[0])
+        return Simulated(line, channel.number(noise, Range(0, 10)), at_bob=noise == NOISE_KEYS[1])
     rows = table.tables("measured", ("centre", *moments.KEYS, "counts"), states, states)
     signals = [_read_signal(row, symbols, need_counts) for row in rows]
     if "pooled" in table:
