@@ -117,5 +117,10 @@ class Judge:
         require(enough, "block epsilon", "epsilon is at least the plan's secrecy plus its correctness")
         conditions = doubts + (self.doubts(score, block.leak) if block.key_bits else [])
         return proved(
-            conditions, kind="block", key_bits=block.key_bits, epsilon=rounded_up(block.epsilon), plan=block.plan
+            conditions,
+            kind="block",
+            key_bits=block.key_bits,
+            epsilon=rounded_up(block.epsilon),
+            plan=block.plan,
+            label=block.label,
         )

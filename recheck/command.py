@@ -6,13 +6,19 @@ import argparse
 import json
 import sys
 from collections.abc import Sequence
+from decimal import Context, Decimal
 from fractions import Fraction
 
-from recheck.ledger import Ledger, recheck_file
+from recheck.ledger import Ledger, recheck_files
 from recheck.rates import Verdict
 
 GRAVITY = 1, 2, 4, 0  # exit statuses, the gravest first
 Lines = list[tuple[str, str]]
+
+
+def compact(number: str) -> str:
+    """The same value, without its zeros."""
+    return f"{Decimal(number).normalize(Context(prec=12)):g}"
 
 
 def rate_lines(verdict: Verdict) -> tuple[str, Lines]:
@@ -20,7 +26,7 @@ def rate_lines(verdict: Verdict) -> tuple[str, Lines]:
     basis = "peer-reviewed" if verdict["reduction"] == "weight" else "not peer-reviewed"
     consistency = "proved" if verdict["consistent"] else "not proved"
     if "widening" in verdict:
-        consistency += f", for constraints widened by at most {float(verdict['widening']):.1e}"
+        consistency += f", for constraints widened by at most {compact(verdict['widening'])}"
     lines = [
         ("entropy H(Z|E)", f"≥ {verdict['entropy']} bits per pulse, after all corrections"),
         ("leak", f"≤ {verdict['leak']} bits per pulse"),
@@ -37,7 +43,7 @@ def rate_lines(verdict: Verdict) -> tuple[str, Lines]:
 
 def plan_lines(verdict: Verdict) -> tuple[str, Lines]:
     return f"a plan whose expected key is ≥ {verdict['key_rate']} bits per pulse; only its blocks certify key", [
-        ("blocks", f"of {verdict['rounds']:,} pulses, each with ε = {float(verdict['epsilon']):.12g}"),
+        ("blocks", f"of {verdict['rounds']:,} pulses, each with ε ≤ {compact(verdict['epsilon'])}"),
         ("expected leak", f"≤ {verdict['leak']} bits per pulse"),
         ("rests on", "Theorem F and the single-round inequality (not peer-reviewed)"),
         ("assumes", "devices as stated, a plan fixed before each block, and the protocol of Theorem F"),
@@ -48,7 +54,7 @@ def plan_lines(verdict: Verdict) -> tuple[str, Lines]:
 def block_lines(verdict: Verdict) -> tuple[str, Lines]:
     key = f"{verdict['key_bits']:,} secret bits" if verdict["key_bits"] else "no key"
     lines = [("assumes", "the stated counts and leak, and all that its plan assumes"), ("plan", verdict["plan"])]
-    return f"{key}, with ε ≤ {float(verdict['epsilon']):.12g}", lines
+    return f"{key}, with ε ≤ {compact(verdict['epsilon'])}", lines
 
 
 def describe(verdict: Verdict) -> str:
@@ -58,11 +64,16 @@ def describe(verdict: Verdict) -> str:
     return "\n".join([f"{verdict['status'].upper()}: {headline}", *(f"  {name:<16}{text}" for name, text in lines)])
 
 
+def describe_total(total: Verdict) -> str:
+    sums = f"{total['key_bits']:,} secret bits from {total['blocks']:,} block(s), with ε ≤ {compact(total['epsilon'])}"
+    left_out = f"; this leaves out {total['refused']:,} refused file(s)" if total["refused"] else ""
+    return f"total: {total['status'].upper()}: {sums}{left_out}"
+
+
 def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
     """Print a verdict for each file, and return the gravest exit status. No file at all is unusable."""
     statuses, ledger = [], Ledger()
-    for path in paths:
-        status, verdict = recheck_file(path, ledger)
+    for path, status, verdict in recheck_files(paths, ledger):
         statuses.append(4 if strict and verdict.get("conditions") else status)
         name = path if path.isprintable() else ascii(path)
         if as_json:
@@ -71,6 +82,9 @@ def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
             print(f"{name}: {describe(verdict)}", flush=True)
         if status:
             print(f"{name}: {'NOT PROVED' if status == 1 else 'UNUSABLE'}: {verdict['error']}", file=sys.stderr)
+    if ledger.blocks:
+        total = ledger.total(refused=sum(status in (1, 2) for status in statuses))
+        print(json.dumps(total) if as_json else describe_total(total))
     return min(statuses, key=GRAVITY.index, default=2)
 
 
@@ -80,7 +94,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         prog="recheck", description="Prove the claim of DM-CV-QKD certificates. Signatures are not checked."
     )
-    parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificates; a plan comes before its blocks")
+    parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificates; blocks need their plan")
     parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
     parser.add_argument("--strict", action="store_true", help="exit with status 4 if a verdict is conditional")
     arguments = parser.parse_args()

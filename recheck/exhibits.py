@@ -95,17 +95,24 @@ class State:
         require_ordered(square, LARGEST_MISS**2, "state", "the exhibited state has Alice's marginal")
         misses, widened = [upper(iv.sqrt(square))], []
 
+        def fitted(observable: Observable) -> tuple[Interval, Fraction]:
+            value, (low, high) = self.value(observable), observable.span
+            gaps = enclose(low) - value, value - enclose(high)
+            for gap in gaps:
+                require_ordered(gap, LARGEST_MISS, "state", f"the exhibited state fits {observable.name}")
+            return value, max(map(upper, gaps))
+
         def holding(observable: Observable, original: Observable) -> Observable:
-            value = self.value(original)
-            for miss in (enclose(original.span[0]) - value, value - enclose(original.span[1])):
-                require_ordered(miss, LARGEST_MISS, "state", f"the exhibited state fits {original.name}")
-                misses.append(upper(miss))
+            value, miss = fitted(original)
+            misses.append(miss)
             return observable.holding(value)
 
         for group, original in zip(groups, stated, strict=True):
             first, second = holding(group.first, original.first), holding(group.second, original.second)
             others = list(map(holding, group.quadratures, original.quadratures))
             widened.append(replace(group, first=first, second=second, quadratures=others))
+            if original.uninverted:
+                fitted(original.uninverted)
         return widened, max(misses)
 
     def surplus(self, group: Moments) -> Interval:

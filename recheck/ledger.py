@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 from recheck.blocks import Block, Judge
 from recheck.envelope import FIRST_FORMAT, MAX_BYTES, parse
 from recheck.link import Link, hold_to_first_format
 from recheck.plans import Plan
 from recheck.rates import Verdict, prove_rate
-from recheck.refusals import NotProved, Unusable, need
-from recheck.scalars import SCALAR_BITS, precision
+from recheck.refusals import NotProved, PlanMissing, Unusable, need
+from recheck.scalars import SCALAR_BITS, precision, rounded_up
 
 
 class Ledger:
     def __init__(self) -> None:
         self.judges: dict[str, Judge] = {}
-        self.blocks: list[Block] = []
+        self.blocks: list[tuple[Block, Verdict]] = []
         self._samples: set[str | None] = set()
         self._labels: set[tuple[str, str | None]] = set()
         self._all_labelled: dict[tuple[int, ...], bool] = {}  # for the counts of each block so far
@@ -24,7 +26,8 @@ class Ledger:
         return plan.verdict
 
     def add_block(self, block: Block) -> Verdict:
-        need(block.plan in self.judges, f"the block's plan, {block.plan[:16]}…, must be given before it, and be proved")
+        if block.plan not in self.judges:
+            raise PlanMissing(f"the block's plan, with the digest {block.plan}, must be given too, and be proved")
         labelled, twin = block.label is not None, block.counts in self._all_labelled
         need(block.samples is None or block.samples not in self._samples, "an earlier block has the same samples")
         need(
@@ -34,11 +37,24 @@ class Ledger:
         need(not twin or (labelled and self._all_labelled[block.counts]), "an earlier block has the same counts")
         doubts = ["An earlier block has the same counts under another label."] * twin
         verdict = self.judges[block.plan].prove(block, doubts)
-        self.blocks.append(block)
+        self.blocks.append((block, verdict))
         self._samples.add(block.samples)
         self._labels.add((block.plan, block.label))
         self._all_labelled[block.counts] = labelled
         return verdict
+
+    def total(self, refused: int) -> Verdict:
+        """The sums over the blocks that were proved, in a run that refused so many files."""
+        doubted = any(verdict["conditions"] for _, verdict in self.blocks)
+        return {
+            "kind": "total",
+            "proved": not refused,
+            "status": "incomplete" if refused else "conditional" if doubted else "proved",
+            "key_bits": sum(block.key_bits for block, _ in self.blocks),
+            "epsilon": rounded_up(sum(block.epsilon for block, _ in self.blocks)),
+            "blocks": len(self.blocks),
+            "refused": refused,
+        }
 
 
 def recheck(data: bytes, ledger: Ledger | None = None) -> Verdict:
@@ -64,6 +80,8 @@ def recheck_file(path: str, ledger: Ledger | None = None) -> tuple[int, Verdict]
             return 0, recheck(file.read(MAX_BYTES + 1), ledger)
     except NotProved as refusal:
         return 1, {"proved": False, "error": str(refusal), "check": refusal.check, "undecided": refusal.undecided}
+    except PlanMissing as refusal:
+        return 2, {"proved": False, "error": str(refusal), "check": None, "plan_missing": True}
     except Unusable as refusal:
         complaint = str(refusal)
     except OSError as error:
@@ -71,3 +89,16 @@ def recheck_file(path: str, ledger: Ledger | None = None) -> tuple[int, Verdict]
     except MemoryError:
         complaint = "out of memory"
     return 2, {"proved": False, "error": complaint, "check": None}
+
+
+def recheck_files(paths: Sequence[str], ledger: Ledger) -> Iterator[tuple[str, int, Verdict]]:
+    """Each path, status and verdict. A block that comes before its plan is put off until the end."""
+    waiting = []
+    for path in paths:
+        status, verdict = recheck_file(path, ledger)
+        if "plan_missing" in verdict:
+            waiting.append(path)
+        else:
+            yield path, status, verdict
+    for path in waiting:
+        yield path, *recheck_file(path, ledger)

@@ -78,7 +78,8 @@ def read_key_map(key_map: Node) -> KeyMap:
 
 def read_transmittance(channel: Node) -> Interval:
     kind = channel.one_of("distance_km loss_db transmittance")
-    channel.table(f"{kind} excess_noise" + " attenuation_db_per_km" * (kind == "distance_km"))
+    noise = channel.one_of("excess_noise excess_noise_at_bob")
+    channel.table(f"{kind} {noise}" + " attenuation_db_per_km" * (kind == "distance_km"))
     if kind == "transmittance":
         return enclose(channel[kind].positive(1))
     loss = channel[kind].number(0) * (channel["attenuation_db_per_km"].number(0) if kind == "distance_km" else 1)
@@ -96,6 +97,8 @@ def hold_to_first_format(signed: Node) -> None:
         return
     statement["key_map"].without("postselect_radius announce_rings announce_slices", reason)
     statement["proof"].without("quadratures", reason)
+    if "channel" in statement:
+        statement["channel"].without("excess_noise_at_bob", reason)
     for signal in statement["measured"].items(2, 64) if "measured" in statement else []:
         signal.without("pairs a a2", reason)
     if "data" in statement:
@@ -143,7 +146,10 @@ class Link:
         root = iv.sqrt(enclose(self.efficiency))
         if self.simulated:
             transmittance = read_transmittance(statement["channel"])
-            self.thermal = transmittance * enclose(statement["channel"]["excess_noise"].number(0, 10)) / 2
+            if "excess_noise" in statement["channel"]:
+                self.thermal = transmittance * enclose(statement["channel"]["excess_noise"].number(0, 10)) / 2
+            else:
+                self.thermal = enclose(statement["channel"]["excess_noise_at_bob"].number(0, 10) / 2)
             self.received = [iv.sqrt(transmittance) * alpha for alpha in self.sent]
             self.centres = [root * beta for beta in self.received]
             self.groups = simulated_moments(self.sent, self.probabilities, self.thermal, quadratures)
@@ -157,7 +163,9 @@ class Link:
             read_record(statement["data"])
             if "key_map" in statement["data"]:
                 counted = statement["data"]["key_map"]
-                counted.need(read_key_map(counted) == self.key_map, "have the regions of statement.key_map")
+                counted.need(
+                    read_key_map(counted) == self.key_map or self.planned, "have the regions of statement.key_map"
+                )
 
     def _read_measured(self, statement: Node) -> list[Moments]:
         rows, pooled = statement["measured"].items(self.signals), "pooled" in statement

@@ -70,6 +70,7 @@ class Moments:
     quadratures: list[Observable]
     pooled: bool = False
     stated: dict[str, list[Span]] = field(default_factory=dict)
+    uninverted: Observable | None = None  # the stated n2 itself, as (n² + sn)/(1 + s); only exhibits are held to it
 
     @property
     def share(self) -> Interval:
@@ -105,11 +106,15 @@ def stated_moments(
     key, share = table.one_of("n2 pairs"), sum(probabilities.values())
     stated = {"n": [table["n"].span()], key: [table[key].span()]}
     n = [(m - nu) / eta for m in stated["n"][0]]
+    uninverted = None
     if key == "pairs":
         mu, corners = 4 * nu / eta - 1, [(m - 2 * nu**2) / eta**2 for m in stated[key][0]]
     else:
-        mu = Fraction(0)
-        corners = [(m - 2 * nu**2 - nu - (4 * nu + 1 - eta) * eta * x) / eta**2 for x in n for m in stated[key][0]]
+        mu, s = Fraction(0), (4 * nu + 1 - eta) / eta
+        mixed = [(m - 2 * nu**2 - nu) / eta**2 for m in stated[key][0]]  # ⟨n² + sn⟩
+        corners = [m - s * x for m in mixed for x in n]
+        terms = dict.fromkeys(probabilities, Ladder(s / (1 + s), 1 / (1 + s)))
+        uninverted = Observable(table[key].place, terms, share, (mixed[0] / (1 + s), mixed[1] / (1 + s)))
     least = max(n[0], Fraction(0))
     k = floor(least)
     possible = n[1] >= 0 and (n[1] > 0 or min(corners) <= 0) and max(corners) >= (2 * k + 1 + mu) * least - k * (k + 1)
@@ -131,7 +136,7 @@ def stated_moments(
         for (part, factor), (low, high) in zip(parts, stated[key], strict=True):
             span = lower(enclose(low) / gain), upper(enclose(high) / gain)
             others.append(quadrature(part.place, power, factor, share, span))
-    return Moments(probabilities, first, second, mu, others, bool(centres), stated)
+    return Moments(probabilities, first, second, mu, others, bool(centres), stated, uninverted)
 
 
 def multiplied(groups: Sequence[Moments], quadratures: bool) -> list[Observable]:

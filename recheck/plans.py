@@ -13,8 +13,19 @@ from recheck.gaussians import Gaussian, known_channel
 from recheck.leaks import leaks
 from recheck.link import Link
 from recheck.rates import Verdict, proved
+from recheck.refusals import need
 from recheck.rounds import PlanWitness, prove_round, round_work
-from recheck.scalars import ceil_log2, enclose, log2, lower, require_ordered, rounded_down, rounded_up, upper
+from recheck.scalars import (
+    ceil_log2,
+    enclose,
+    log2,
+    lower,
+    require_ordered,
+    rounded_down,
+    rounded_up,
+    square_modulus,
+    upper,
+)
 from recheck.values import Node
 from recheck.work import require_affordable
 
@@ -44,6 +55,9 @@ class Plan:
         self.fixed_bits = ceil_log2(1 / self.settings.correctness) + 1 + counts
 
         channel = known_channel(link, witness.channel)
+        for mean, centre in zip(channel.means, link.centres, strict=True) if channel else []:
+            near = lower(square_modulus(mean - centre)) <= link.efficiency
+            need(near, "witness.channel must put each signal within 1 of its β_i")
         self.physical = channel is not None
         self.models = [channel or Gaussian(link.centres, pilot_variances(link, 1))]
         if not link.simulated:

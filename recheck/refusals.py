@@ -7,6 +7,10 @@ class Unusable(Exception):
     """The file is not a certificate that this checker reads, or it is past a limit."""
 
 
+class PlanMissing(Unusable):
+    """The file is a block, and its plan has not been proved in this run."""
+
+
 class NotProved(Exception):
     """A check of the proof is false, or too close to call."""
 

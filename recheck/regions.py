@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from itertools import accumulate, pairwise, product
 from math import ceil, floor, isqrt
 from operator import add, mul, sub
@@ -29,28 +30,33 @@ def factorials(length: int) -> list[int]:
     return list(accumulate(range(1, length), mul, initial=1))
 
 
+@lru_cache(maxsize=16)  # neighbouring regions share their edges
+def gaussian_primitives(edge: Fraction, variance: Interval, length: int) -> list[Interval]:
+    """A primitive of x^a e^(−x²)/(√π G_a), at the edge divided by √variance, for a < length."""
+    if abs(edge) == BEYOND:
+        x, boundary, start = iv.mpf(0), iv.mpf(0), iv.mpf(1 if edge > 0 else -1) / 2
+    else:
+        x = enclose(edge) / iv.sqrt(variance)
+        boundary, start = iv.exp(-(x**2)) / (2 * iv.sqrt(iv.pi)), erf(x) / 2
+    values = [start, -boundary]
+    for a in range(2, length):  # by parts
+        boundary *= x
+        values.append(values[a - 2] * (a - 1) / 2 - boundary)
+    g = factorials(length)
+    return [values[a] / g[a // 2] for a in range(length)]
+
+
 def gaussian_moments(band: Span, variance: Interval, length: int) -> list[Interval]:
     """∫ x^a e^(−x²) dx/(√π G_a) over the band divided by √variance, for a < length. Each is in [−1, 1]."""
-    primitives = []
-    for edge in band:
-        if abs(edge) == BEYOND:
-            x, boundary, start = iv.mpf(0), iv.mpf(0), iv.mpf(1 if edge > 0 else -1) / 2
-        else:
-            x = enclose(edge) / iv.sqrt(variance)
-            boundary, start = iv.exp(-(x**2)) / (2 * iv.sqrt(iv.pi)), erf(x) / 2
-        values = [start, -boundary]
-        for a in range(2, length):  # by parts
-            boundary *= x
-            values.append(values[a - 2] * (a - 1) / 2 - boundary)
-        primitives.append(values)
-    g = factorials(length)
-    return [(primitives[1][a] - primitives[0][a]) / g[a // 2] for a in range(length)]
+    low, high = (gaussian_primitives(edge, variance, length) for edge in band)
+    return list(map(sub, high, low))
 
 
 def edge_work(edge: Fraction, length: int) -> int:
     return 600 * (4 * ceil(edge * edge) + 300 + 2 * length) if abs(edge) < BEYOND else 0
 
 
+@lru_cache(maxsize=32)
 def angular_factors(centre: Interval, half: Interval, length: int) -> dict[int, tuple[int, int]]:
     """2^ENTRY_BITS ∫ e^(ijθ) dθ/2π over centre ± half, for |j| < length."""
     with precision(SHORT_BITS):
@@ -98,9 +104,10 @@ class Sectors:
         for piece, z in product(range(self.slices), range(self.symbols)):
             centre = 2 * iv.pi * enclose(Fraction(z, self.symbols) + self.rotation / 360)
             wedges.append(angular_factors(centre + (2 * piece + 1 - self.slices) * half, half, max(rows, columns)))
+        scale = 2 * iv.sqrt(iv.pi)
         for ring in self.rings:
             integrals = [  # G_(s+1)/G_s is (s + 1)/2 for an odd s, and else 1
-                fixed(2 * iv.sqrt(iv.pi) * moment * ((s + 1) // 2 if s % 2 else 1), ENTRY_BITS)
+                fixed(scale * moment * ((s + 1) // 2 if s % 2 else 1), ENTRY_BITS)
                 for s, moment in enumerate(gaussian_moments(ring, variance, rows + columns)[1:])
             ]
             radial = finish([integrals[k : k + columns] for k in range(rows)])

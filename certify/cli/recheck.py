@@ -12,7 +12,7 @@ from certify.cli import common
 
 def recheck(
     certificates: Annotated[
-        list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates; a plan comes before its blocks.")
+        list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates; blocks need their plan.")
     ],
     as_json: common.JsonOption = False,
     strict: common.StrictOption = False,
