@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
+from certify import planning
 from certify.certificate import Certificate
 from certify.errors import Infeasible, SolverError
 from certify.models import build_model
@@ -19,6 +20,8 @@ from certify.solver.states import find_attack
 from certify.solver.witness import make_dual
 from certify.specs import Spec, load_spec
 from proofs.errors import InputError, NotProved
+from proofs.keys.concluding import best_claim
+from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import near_miss, quote
 from proofs.verdict import round_down, round_up
@@ -85,9 +88,44 @@ def rate(
 
     `spec` is a TOML or JSON file, its text, or a mapping, which may hold NumPy arrays; a certificate stands for its
     statement. `settings` overrides single keys, as in {"channel.distance_km": 80}. `two_sided` adds an explicit attack,
-    and so an upper bound. Raises `InputError` for a bad or infeasible spec, and `SolverError` if no proof is found.
+    and so an upper bound. A spec with [finite] gives a plan, whose rate is the expected key per pulse.
+
+    Raises `InputError` for a bad or infeasible spec, and `SolverError` if no proof is found.
     """
     report, solve, statement = progress or silent, choose_solver(solver), load_spec(spec, settings)
+    if "finite" in statement:
+        if two_sided or solver != "barrier":
+            option = "a two-sided rate" if two_sided else f"the solver {solver}"
+            raise InputError(
+                f"{option} is for asymptotic rates, and this spec has [finite]; leave out one or the other"
+            )
+        certificate = _plan(statement, report)
+    else:
+        certificate = _asymptotic(statement, solve, two_sided, report)
+    document.require_small(certificate.to_json().encode())
+    certificate.verify()
+    if key is not None:
+        certificate.sign(key)
+    return certificate
+
+
+def _plan(statement: dict[str, Any], report: Progress) -> Certificate:
+    with numerics():
+        draft = planning.draft_plan(statement, report)
+        report("verifying the plan")
+        statement, witness, proof, gap = planning.first_accepted(draft)
+    assert isinstance(proof.outcome, PlanOutcome)
+    with working_precision():
+        claim = best_claim(proof.outcome)
+    signed = {"format": document.FORMAT, "statement": statement, "claim": claim, "witness": witness}
+    certificate = Certificate._from_proof(signed, proof)
+    certificate.solver_gap, certificate.notes = gap, tuple(draft.notes)
+    return certificate
+
+
+def _asymptotic(
+    statement: dict[str, Any], solve: Callable[[Problem, Progress], Solution], two_sided: bool, report: Progress
+) -> Certificate:
     with numerics():
         report("building the operators")
         model = build_model(statement)
@@ -106,8 +144,4 @@ def rate(
     certificate = Certificate._from_proof(signed, proof)
     certificate.solver_gap = cost + sum(f * s.gap for f, s in zip(model.factors, solutions, strict=True))
     certificate.notes = tuple(fit.notes)
-    document.require_small(certificate.to_json().encode())
-    certificate.verify()
-    if key is not None:
-        certificate.sign(key)
     return certificate

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 PASSPHRASE_VARIABLE = "QKD_CERTIFY_PASSPHRASE"
 NOTABLE_GAP = 1e-8  # bits
+NOTABLE_SHARE = 1e-3  # of a plan's expected key, which is only a forecast
 
 SpecArgument = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.")]
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override one key.")]
@@ -126,7 +127,8 @@ def deliver(certificate: Certificate, output: Path, as_json: bool) -> None:
     show(Result(str(output), verdict), as_json)
     for text in certificate.notes:
         note(f"note: {text}")
-    if (certificate.solver_gap or 0) > NOTABLE_GAP:
+    allowed = NOTABLE_SHARE * abs(float(verdict.key_rate)) if "finite" in verdict.statement else 0.0
+    if (certificate.solver_gap or 0) > max(NOTABLE_GAP, allowed):
         note(
             "the solver stopped short: the bound is proved, and the best bound of this reduction may be about"
             f" {certificate.solver_gap:.1e} bits per pulse higher (an estimate)"

@@ -11,7 +11,11 @@ import typer
 from certify.cli import common
 
 
-def init(protocol: Annotated[str, typer.Argument(help="dmcv, unbalanced-bb84 or matrices.")] = "dmcv") -> None:
+def init(
+    protocol: Annotated[
+        str, typer.Argument(help="dmcv, unbalanced-bb84 or matrices; for finite blocks, finite-dmcv or finite-bb84.")
+    ] = "dmcv",
+) -> None:
     """Print a commented spec to start from."""
     from certify.specs import template
 
@@ -32,7 +36,7 @@ def rate(
     ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Prove a lower bound on a spec's key rate, and write the signed certificate."""
+    """Prove a lower bound on a spec's key rate, and write the signed certificate. With a finite table, write a plan."""
     from certify import proving
     from certify.files import check_writable
     from certify.specs import load_spec

@@ -18,6 +18,7 @@ from proofs.verifier import working_precision
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 PROTOCOLS = ("dmcv", "unbalanced-bb84", "matrices")
+TEMPLATES = (*PROTOCOLS, "finite-dmcv", "finite-bb84")
 
 
 def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -53,6 +54,6 @@ def load_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str
 
 def template(protocol: str) -> str:
     """A commented spec that certifies as it stands."""
-    if protocol not in PROTOCOLS:
-        raise InputError(f"there is no template for {protocol!r}; choose one of {', '.join(PROTOCOLS)}")
+    if protocol not in TEMPLATES:
+        raise InputError(f"there is no template for {protocol!r}; choose one of {', '.join(TEMPLATES)}")
     return (resources.files("certify") / "templates" / f"{protocol}.toml").read_text(encoding="utf-8")

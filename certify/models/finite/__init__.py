@@ -1,0 +1,1 @@
+"""One round of each protocol that plans cover, in doubles."""
