@@ -23,6 +23,12 @@ def array(shape, diagonal=0.0):
     return {"shape": list(shape), "dtype": "float64", "base64": base64.b64encode(data).decode()}
 
 
+def sparse_array(size, positions, value):
+    """A packed real matrix with this value at each of the rising positions."""
+    listed = base64.b64encode(struct.pack(f"<{len(positions)}I", *positions)).decode()
+    return array((len(positions),), value) | {"shape": [size, size], "positions": listed}
+
+
 def _blank_dual(announcements, observables, alice, tail=False):
     minorants = [
         {
@@ -167,6 +173,19 @@ def exhibiting(spec, size=1, keys=("attacks",)):
     return certificate
 
 
+def sparse_matrices(size, announcements=1, symbols=2, observables=0, filled=None, **tables):
+    """Alice's state makes it one block. Each observable fills its first `filled` rows and columns, or its diagonal."""
+    diagonal = range(0, size * size, size + 1)
+    corner = diagonal if filled is None else [i * size + j for i in range(filled) for j in range(filled)]
+    effect, observable = sparse_array(size, diagonal, 0.5 / (announcements * symbols)), sparse_array(size, corner, 1)
+    return matrices(
+        announcement=[{"effects": [effect] * symbols} for _ in range(announcements)],
+        observable=[{"matrix": observable, "value": "1"} for _ in range(observables)],
+        alice={"state": sparse_array(size, [0], 1)},
+        **tables,
+    )
+
+
 def fractions(size, last="0"):
     """A Hermitian matrix of trace below 1 whose entries have distinct 60-digit denominators."""
     rows = [[f"1/{10**59 + max(i, j) * size + min(i, j)}" for j in range(size)] for i in range(size)]
@@ -219,6 +238,26 @@ def _most_doubles():
     spec = matrices(size=256, observables=68)
     spec["observable"][-1]["value"] = "1e401"
     return unchecked(spec)
+
+
+def _most_positions():
+    spec = sparse_matrices(256, observables=limits.POSITIONS // 256**2, filled=256)
+    spec["observable"] += matrices(size=256, observables=56)["observable"]
+    spec["observable"][-1]["value"] = "1e401"
+    return unchecked(spec)
+
+
+def _full_effects(size, symbols):
+    """No entry is 0, so finding the blocks costs the most."""
+    effect = array((size * size,), 1e-6) | {"shape": [size, size]}
+    return matrices(announcement=[{"effects": [effect] * symbols}])
+
+
+def _split_misfit():
+    certificate = blank(_full_effects(170, 64))
+    certificate["signed"]["witness"] |= {"split": True}
+    certificate["signed"]["witness"]["duals"][0]["minorants"][0]["t"] = array((2,), 1)
+    return encode(certificate)
 
 
 ASTRAL = "\U0001f511".encode()
@@ -287,6 +326,10 @@ PAST_A_LIMIT = {
         lambda: unchecked(dmcv(16, amplitude="10", detector={"electronic_noise": TINY})),
         "units of work",
     ),
+    "sparse positions": (lambda: unchecked(sparse_matrices(512, observables=11, filled=512)), "limit of 500,000"),
+    "exponent, after the most sparse positions": (_most_positions, "exponent"),
+    "work of sparse matrices": (lambda: unchecked(sparse_matrices(512, 14, 64)), "units of work"),
+    "work of full matrices": (lambda: unchecked(_full_effects(512, 17)), "units of work"),
     "work of matrices": (lambda: unchecked(matrices(size=512, symbols=17)), "units of work"),
     "levels of a state": (lambda: encode(exhibiting(measured(states=2), 102, ["states"])), "102 levels"),
     "work of a state": (lambda: encode(exhibiting(measured(states=64), 8, ["states"])), "units of work"),
@@ -302,6 +345,7 @@ MISFITS = {
     "QPSK, N = 100": lambda: _misfit(dmcv(cutoff=100, reduction="tail")),
     "64-QAM, N = 4": lambda: _misfit(dmcv(64, 4, constellation="qam")),
     "BB84, both cutoffs 12": lambda: _misfit(bb84(12, 12, "flag-state")),
+    "full matrices, split": _split_misfit,
     "matrices of size 370": lambda: _misfit(matrices(size=370)),
 }
 

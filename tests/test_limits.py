@@ -1,6 +1,7 @@
 """Past a limit the refusal comes before the heavy work. benchmarks/limits.py measures what it costs."""
 
 import json
+import re
 import tracemalloc
 
 import pytest
@@ -11,7 +12,7 @@ from proofs import InputError, NotProved, limits
 from proofs.protocols import matrices, read_statement
 from proofs.protocols.bb84.optics import Receiver
 from proofs.protocols.dmcv import proof
-from proofs.reading import document, hermitian
+from proofs.reading import document
 from tests import hostile
 from tests.hostile import TINY, array, bb84, blank, dmcv
 
@@ -97,12 +98,17 @@ def test_a_statement_at_a_limit_is_read(spec):
     assert read_statement(spec, complete=False)[1]["protocol"] == spec["protocol"]
 
 
-def test_the_work_of_matrices_is_known_from_the_first(monkeypatch):
-    read = []
-    monkeypatch.setattr(matrices, "read_hermitian", lambda *x: read.append(x) or hermitian.read_hermitian(*x))
+@pytest.mark.parametrize("tables", [{"symbols": 17}, {"announcements": 9}, {"observables": 300, "announcements": 4}])
+def test_a_refused_dimension_names_the_largest_that_is_accepted(tables):
+    def spec(size):
+        return hostile.sparse_matrices(size, **tables, projection={"weight": "0.1"})
+
+    with pytest.raises(InputError, match="units of work") as refusal:
+        read_statement(spec(512), complete=False)
+    most = int(re.search(r"up to dimension (\d+)", str(refusal.value))[1])
+    assert read_statement(spec(most), complete=False)[0].size == most
     with pytest.raises(InputError, match="units of work"):
-        read_statement(hostile.matrices(size=200, symbols=64), complete=False)
-    assert len(read) == 1
+        read_statement(spec(most + 1), complete=False)
 
 
 def peak_bytes(function):

@@ -32,9 +32,13 @@ def import_problem(
     announcements, observables = imported.spec["announcement"], imported.spec["observable"]
     effects = announcements[0]["effects"]
     print(
-        f"{printable(str(output))}: dimension {effects[0]['shape'][0]}, key values {len(effects)},"
-        f" announcements {len(announcements)}, constraints {len(observables)},"
+        f"{printable(str(output))}: dimension {effects[0]['shape'][0]}{_blocks(imported.blocks)},"
+        f" key values {len(effects)}, announcements {len(announcements)}, constraints {len(observables)},"
         f" each widened by ±{imported.spec['constraints']['tolerance']}"
     )
     for caution in imported.cautions:
         common.note(caution)
+
+
+def _blocks(sizes: list[int]) -> str:
+    return f" in {len(sizes)} blocks of at most {max(sizes)}" if len(sizes) > 1 else ""

@@ -13,18 +13,21 @@ from typing import Any
 from certify.importing.constraints import check_constraints
 from certify.importing.layout import read_lists
 from certify.models.common import double
-from certify.packing import pack
-from certify.specs import load_spec
+from certify.models.matrices import choose_blocks
+from certify.packing import pack_sparingly
 from certify.specs.kraus import effects_from_kraus
 from certify.specs.syntax import dump_spec, tidy
 from proofs.files import read_file
+from proofs.protocols import read_statement
 from proofs.protocols.common import LEAK
+from proofs.protocols.matrices import Matrices
 from proofs.reading.document import require_small
 from proofs.reading.fields import UNIT_INTERVAL, number, printable
+from proofs.verifier import working_precision
 
 __all__ = ["import_problem"]
 
-DEFAULT_TOLERANCE = "1e-13"  # docs/matrices.md has the measurements behind it
+DEFAULT_TOLERANCE = "1e-13"  # docs/accuracy.md has the measurements behind it
 
 NO_LEAK = (
     "The leak is 0, since the file gives none: the certified figure bounds the entropy H(Z|E) alone, and is a key"
@@ -38,10 +41,11 @@ FREE_TRACE = (
 
 @dataclass(frozen=True)
 class Imported:
-    """A checked spec, and what its reader must know about it."""
+    """A checked spec, what its reader must know about it, and the sizes of its blocks."""
 
     spec: dict[str, Any]
     cautions: list[str]
+    blocks: list[int]
 
     def to_toml(self) -> str:
         origin = "Written by `certify import`. Each effect is K^H Z K, for one Kraus operator and one key projector."
@@ -59,7 +63,6 @@ def convert(path: str | os.PathLike[str], tolerance: object, leak: object, title
     data, file = read_file(path), printable(Path(path).name)
     lists = read_lists(data, file)
     effects = effects_from_kraus(lists.kraus, lists.projectors)
-    trace_fixed = check_constraints(lists.observables, lists.values, width)
     # Among full doubles, a short value such as 0.25 is exact, and its last typed digit should not look rounded.
     full = any(float(f"{value:.12g}") != value for value in lists.values)
     spell = "{:.16e}".format if full else repr
@@ -70,19 +73,23 @@ def convert(path: str | os.PathLike[str], tolerance: object, leak: object, title
         "constraints": {"tolerance": widening},
         "reconciliation": {"leak": leaked},
         "announcement": [
-            {"name": name, "effects": [pack(effect) for effect in row]}
+            {"name": name, "effects": [pack_sparingly(effect) for effect in row]}
             for (name, _), row in zip(lists.kraus, effects, strict=True)
         ],
         "observable": [
-            {"name": name, "value": spell(float(value)), "matrix": pack(matrix)}
+            {"name": name, "value": spell(float(value)), "matrix": pack_sparingly(matrix)}
             for (name, matrix), value in zip(lists.observables, lists.values, strict=True)
         ],
     }
-    load_spec(spec)
+    with working_precision():
+        stated = read_statement(tidy(spec), complete=False)[0]
+    assert isinstance(stated, Matrices)
+    blocks = choose_blocks(stated).blocks.sizes  # refuses what is too large to solve
+    trace_fixed = check_constraints(lists.observables, lists.values, width)
     cautions = [NO_LEAK] * (leak is None) + [FREE_TRACE] * (not trace_fixed)
     if lists.unread:
         cautions.append(f"These variables of the file were not read: {printable(', '.join(lists.unread)[:300])}.")
-    return Imported(spec, cautions)
+    return Imported(spec, cautions, blocks)
 
 
 def import_problem(

@@ -2,29 +2,62 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from certify.errors import Infeasible
 from certify.solver.problem import Array
-from certify.specs.kraus import Named
+from certify.solver.spectral import svd
+from certify.specs.matrices import Named
 
 _DEPENDENT = 1e-11  # a singular value, or a distance from the observables' span, that counts as zero
 _NOISE = 4 * float(np.finfo(float).eps)
+
+
+def _flatten(matrices: list[Any]) -> Any:
+    """One row for each matrix, by an isometry from Hermitian to real ones, without the columns that are always 0."""
+    listed = [matrix.tocoo() for matrix in matrices]
+    rows = np.repeat(np.arange(len(listed)), [matrix.nnz for matrix in listed])
+    positions = np.concatenate([matrix.row.astype(int) * matrix.shape[1] + matrix.col for matrix in listed])
+    values, (used, columns) = np.concatenate([m.data for m in listed]), np.unique(positions, return_inverse=True)
+    return sparse.csr_array((values.real + values.imag, (rows, columns)), shape=(len(listed), len(used)))
+
+
+def _decompose(rows: Any) -> tuple[Any, Array, Any]:
+    """The nonzero part of the singular value decomposition, found apart for rows that share no column."""
+    count, (total, labels) = rows.shape[0], connected_components(sparse.bmat([[None, rows], [rows.T, None]]) != 0)
+    order = np.argsort(labels[:count], kind="stable"), np.argsort(labels[count:], kind="stable")
+    ends = [np.cumsum(np.bincount(part, minlength=total)) for part in (labels[:count], labels[count:])]
+    grouped, factors = rows[order[0]][:, order[1]], []
+    for top, bottom, start, stop in zip([0, *ends[0]], ends[0], [0, *ends[1]], ends[1], strict=False):
+        left, singular, right = svd(grouped[top:bottom, start:stop].toarray(), full=False)
+        kept = singular > _DEPENDENT
+        factors.append((sparse.coo_array(left[:, kept]), singular[kept], sparse.coo_array(right[kept])))
+    lefts, singulars, rights = zip(*factors, strict=True)
+    left, right = sparse.block_diag(lefts, "csr"), sparse.block_diag(rights, "csc")
+    return left[np.argsort(order[0])], np.concatenate(singulars), right[:, np.argsort(order[1])]
+
+
+def _spectrum(matrix: Any) -> Array:
+    """The distinct eigenvalues of a sparse Hermitian matrix, in rising order."""
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    values = np.linalg.eigvalsh(matrix[filled].toarray()[:, filled])
+    return np.union1d(values, [0.0] * (len(filled) < matrix.shape[0]))
 
 
 def check_constraints(observables: list[Named], values: Array, tolerance: float) -> bool:
     """Refuse constraints that plainly no state of trace 1 meets. Return whether they fix the trace themselves."""
     if not observables:
         return False
-    names, size = [name for name, _ in observables], len(observables[0][1])
-    stack = np.array([*(matrix for _, matrix in observables), np.eye(size)])
-    flat = (stack.real + stack.imag).reshape(len(stack), -1)  # an isometry from Hermitian to real matrices
-    rows, identity = flat[:-1], flat[-1]
-    scales = np.linalg.norm(rows, axis=1)
+    names, size = [name for name, _ in observables], observables[0][1].shape[0]
+    flat = _flatten([*(matrix for _, matrix in observables), sparse.identity(size)])
+    rows, identity = flat[:-1], flat[-1:].toarray()[0]
+    scales = np.sqrt((rows * rows).sum(axis=1))
     scales[scales == 0] = 1
-    left, singular, right = np.linalg.svd(rows / scales[:, None], full_matrices=False)
-    kept = singular > _DEPENDENT
-    left, singular, right = left[:, kept], singular[kept], right[kept]
+    left, singular, right = _decompose(sparse.csr_array(rows.multiply(1 / scales[:, None])))
 
     def slack(weights: Array, target: Array | float) -> float:
         """How far Σ w_j γ_j may lie from Tr ρ·target, for a state that meets the constraints."""
@@ -54,7 +87,8 @@ def check_constraints(observables: list[Named], values: Array, tolerance: float)
             " normalise gamma or, if that is rounding, give a larger tolerance"
         )
 
-    for name, spectrum, value in zip(names, np.linalg.eigvalsh(stack[:-1]), values, strict=True):
+    for (name, matrix), value in zip(observables, values, strict=True):
+        spectrum = _spectrum(matrix)
         room = tolerance + _NOISE * size * np.abs(spectrum).max()
         if not spectrum[0] - room <= value <= spectrum[-1] + room:
             raise Infeasible(

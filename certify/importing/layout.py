@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from certify.arrayfiles.whole import is_npz, read_variables
+from certify.packing import packed_length
 from certify.solver.problem import Array
-from certify.specs.kraus import ROUNDING, Named, as_matrix, hermitian_part
+from certify.specs.matrices import ROUNDING, Named, as_doubles, as_matrix, hermitian_part
 from proofs import limits
 from proofs.errors import InputError
 
@@ -19,7 +21,10 @@ _COUNTS = {"Klist": (1, limits.ANNOUNCEMENTS), "Zlist": (2, limits.KEY_SYMBOLS),
 
 @dataclass(frozen=True)
 class Lists:
-    """Minimise D(G(ρ)‖Z(G(ρ))) subject to Tr ρ·observables[j] = values[j]. `unread` names the other variables."""
+    """Minimise D(G(ρ)‖Z(G(ρ))) subject to Tr ρ·observables[j] = values[j]. `unread` names the other variables.
+
+    The observables are sparse, and the other matrices dense.
+    """
 
     kraus: list[Named]
     projectors: list[Named]
@@ -37,14 +42,25 @@ def read_lists(data: bytes, file: str) -> Lists:
         )
     matlab = not is_npz(data)
     axis = _stacking_axis(found) if matlab else 0
-    kraus, projectors, observables = (_matrices(found[name], name, axis, matlab) for name in _COUNTS)
+    entries = {name: _matrices(found[name], name, axis, matlab) for name in _COUNTS}
+    kraus, projectors = ([(where, as_matrix(x, where)) for where, x in entries[name]] for name in ("Klist", "Zlist"))
     first, size = kraus[0][0], kraus[0][1].shape[1]
     if size > limits.DIMENSION:
         raise InputError(f"{first} has {size} columns, over the limit of {limits.DIMENSION}")
-    for name, matrix in observables:
+    observables: list[Named] = []
+    stored = 0
+    for name, entry in entries["Gamma"]:
+        matrix = as_doubles(entry, name)
         if matrix.shape != (size, size):
             raise InputError(f"{name} has shape {matrix.shape}, but {first} has {size} columns")
-    observables = [(name, hermitian_part(matrix, name)) for name, matrix in observables]
+        matrix = csr_array(hermitian_part(matrix, name))
+        stored += packed_length(matrix)
+        if stored > limits.FILE_BYTES:
+            raise InputError(
+                f"Gamma has too many nonzero entries for a spec of {limits.FILE_BYTES >> 20} MiB, which its first"
+                f" {len(observables)} matrices fill; a basis in which they are sparser takes less room"
+            )
+        observables.append((name, matrix))
     values = _values(found["gamma"], found["Gamma"].shape, observables)
     return Lists(kraus, projectors, observables, values, [name for name in names if name not in VARIABLES])
 
@@ -89,8 +105,7 @@ def _matrices(value: Any, name: str, axis: int, matlab: bool) -> list[Named]:
     fewest, most = _COUNTS[name]
     if not fewest <= len(entries) <= most:
         raise InputError(f"{name} must hold {fewest} to {most} matrices; it holds {len(entries)}")
-    names = [label.format(name, k + matlab) for k in range(len(entries))]
-    return [(where, as_matrix(entry, where)) for where, entry in zip(names, entries, strict=True)]
+    return [(label.format(name, k + matlab), entry) for k, entry in enumerate(entries)]
 
 
 def _values(gamma: Any, layout: tuple[int, ...], observables: list[Named]) -> Array:
@@ -105,7 +120,7 @@ def _values(gamma: Any, layout: tuple[int, ...], observables: list[Named]) -> Ar
     for (name, matrix), entry in zip(observables, gamma.ravel(order="F"), strict=True):
         where = f"gamma's value for {name}"
         number = as_matrix(entry if hasattr(entry, "toarray") else np.atleast_2d(entry), where)
-        if number.size != 1 or abs(number.item().imag) > ROUNDING * max(1, np.abs(matrix).max()):
+        if number.size != 1 or abs(number.item().imag) > ROUNDING * max(1, np.abs(matrix.data).max(initial=0)):
             raise InputError(f"{where} must be one real number, as the mean of a Hermitian matrix is")
         values.append(number.item().real)
     return np.array(values, float)

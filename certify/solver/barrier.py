@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from certify.errors import Infeasible, SolverError
 from certify.solver.formulation import Formulation
-from certify.solver.path import Iterate, Path, Stalled
-from certify.solver.problem import Array, Problem, Progress
+from certify.solver.path import Path, Stalled
+from certify.solver.problem import Array, Iterate, Problem, Progress
 from certify.solver.tail import TailTuner
 from certify.solver.witness import Candidate, Dual, make_dual
 
@@ -62,6 +62,7 @@ class _Stage:
     value: float
     gap: float
     residual: float
+    pinning: float
 
 
 class _Run:
@@ -71,6 +72,7 @@ class _Run:
         program = self.formulation.program
         program.terms = self.formulation.terms()
         self.tuner = TailTuner(self.formulation) if problem.tail else None
+        start = start or problem.start
         self.path = Path(program, start if start is not None and _fits(start, self.formulation) else None)
         self.stages: list[_Stage] = []
 
@@ -84,6 +86,8 @@ class _Run:
                 barrier, relaxation = path.gaps
                 if self.stages[-1].gap < tolerance or path.point.mu < LEAST_MU or self._slowing():
                     break
+                if self.stages[-1].gap < 0.1 * self.stages[-1].pinning:
+                    break
                 if path.exhausted and barrier < 0.1 * relaxation:
                     break
                 path.stride()
@@ -96,7 +100,8 @@ class _Run:
     def _record(self) -> None:
         path, bits = self.path, math.log(2)
         value = path.dual_value / bits - (0.0 if self.tuner is None else self.tuner.offset(path.point))
-        self.stages.append(_Stage(path.point, value, sum(path.gaps) / bits, path.residual))
+        cost = self.formulation.pinning_cost(path.point.multipliers) / bits
+        self.stages.append(_Stage(path.point, value - cost, sum(path.gaps) / bits, path.residual, cost))
         if not self.problem.consistent and self.stages[-1].value > self.problem.ceiling + 1:
             raise Infeasible(conflict(self.formulation, path.point.multipliers, "the dual is unbounded"))
 
@@ -117,6 +122,7 @@ class _Run:
         path, tuner = self.path, self.tuner
         path.move_to(stage.point)
         with suppress(*BREAKDOWNS):
+            path.settle()
             for _ in range(4):
                 moved = tuner is not None and tuner.follow(path.point)
                 if moved:
@@ -150,7 +156,7 @@ class _Run:
             earlier = [stage for stage in self.stages[:-1] if stage.gap > gap] if gap > last.gap else []
             return self.polish(earlier[-1])[0] if earlier else candidate
 
-        return Solution(retreat, candidate, dual, float(last.gap + max(lost, 0)), start)
+        return Solution(retreat, candidate, dual, float(last.gap + last.pinning + max(lost, 0)), start)
 
 
 def _fits(start: Iterate, formulation: Formulation) -> bool:

@@ -58,6 +58,7 @@ class Formulation:
         self.symmetry = symmetry = problem.symmetry or _no_symmetry(problem)
         self._builder = Builder()
         self._names: dict[int, str] = {}
+        self._pinned: dict[int, tuple[float, float]] = {}  # a row, and its distances to the ends of its interval
         self.sectors: list[dict[int, Array]] = []  # for each block: cone → its indices in the symmetric basis
         for block in problem.blocks:
             charges = np.add.outer(symmetry.charges, np.arange(block.bob)).ravel() % symmetry.order
@@ -78,8 +79,13 @@ class Formulation:
         self._observable_rows = self._add_observables()
 
         program = self._builder.build()
-        self._kept = _independent_rows(program, self._names)
-        self.program = program.select(self._kept)
+        ends = np.array([self._pinned.get(row, (0.0, 0.0)) for row in range(len(program.rhs))])
+        self._kept = _independent_rows(program, self._names, ends.max(axis=1))
+        self.program, self.leeway = program.select(self._kept), ends[self._kept]
+
+    def pinning_cost(self, row_multipliers: Array) -> float:
+        """What these multipliers lose, in nats, as each pinned row moves to the worse end of its interval."""
+        return float(np.maximum(row_multipliers * self.leeway[:, 0], -row_multipliers * self.leeway[:, 1]).sum())
 
     def _rotate(self, block: int, matrix: Array) -> Array:
         """The columns of `matrix`, which run over a block or its part inside Π, in the symmetric basis."""
@@ -116,6 +122,11 @@ class Formulation:
         scalars = {s: extra.get(s, 0.0) - spilt.get(s, 0.0) for s in {*extra, *spilt}}
         matrices, spill = self._split(observable.parts), self._split(observable.spill)
         matrices |= {cone: matrices.get(cone, 0) - matrix for cone, matrix in spill.items()}
+        if observable.pinned is not None:
+            row = builder.row(matrices, scalars, observable.pinned)
+            self._names[row] = observable.name
+            self._pinned[row] = observable.pinned - observable.low, observable.high - observable.pinned
+            return row
         if observable.low < observable.high or spill:
             below = builder.scalar()
             scalars[below] = 1.0
@@ -198,6 +209,9 @@ class Formulation:
 
 
 def _sum(orbit: Sequence[Observable]) -> Observable:
+    if len(orbit) == 1:
+        return orbit[0]
+
     def total(terms: Sequence[Mapping[int, Any]]) -> dict[int, Any]:
         return {key: sum(term[key] for term in terms if key in term) for key in set().union(*terms)}
 
@@ -206,22 +220,24 @@ def _sum(orbit: Sequence[Observable]) -> Observable:
     return Observable(orbit[0].name, parts, low, high, spill=spill, spill_rays=rays)
 
 
-def _independent_rows(program: Program, names: Mapping[int, str]) -> Array:
-    """A mask of rows that span all rows. A dropped row that contradicts them is an error."""
+def _independent_rows(program: Program, names: Mapping[int, str], widths: Array) -> Array:
+    """A mask of rows that span all rows. A dropped row that contradicts them by more than the widths is an error."""
     rows, _ = program.scaled_rows([np.eye(cone.size) for cone in program.cones], np.ones(program.scalars.shape[1]))
     gram, rhs = rows @ rows.T, program.rhs.copy()
-    norms, sizes = gram.diagonal().copy(), np.abs(program.rhs)
+    norms, room = gram.diagonal().copy(), 1e-12 * np.abs(program.rhs) + widths
     owned = np.count_nonzero(program.scalars, axis=1) > 0  # a row with a slack variable is never redundant
     kept = np.ones(len(rhs), bool)
     for row in np.flatnonzero(~owned):
         if gram[row, row] > 1e-11 * norms[row]:
-            ratios = gram[:, row] / gram[row, row]
-            rhs, sizes = rhs - ratios * rhs[row], sizes + np.abs(ratios) * sizes[row]
-            gram -= np.outer(ratios, gram[row])
+            near = row + 1 + np.flatnonzero(gram[row + 1 :, row])  # sparse rows overlap few others
+            ratios = gram[near, row] / gram[row, row]
+            rhs[near] -= ratios * rhs[row]
+            room[near] += np.abs(ratios) * room[row]
+            gram[np.ix_(near, near)] -= np.outer(ratios, gram[row, near])
             continue
         kept[row] = False
         # What is left of the row, 3e-6 of it at most, may account for a small difference.
-        if abs(rhs[row]) > 1e-12 * sizes[row] + 10 * math.sqrt(max(gram[row, row] - 1e-14 * norms[row], 0)):
+        if abs(rhs[row]) > room[row] + 10 * math.sqrt(max(gram[row, row] - 1e-14 * norms[row], 0)):
             raise Infeasible(
                 f"no state fits the constraints: {names.get(int(row), 'one')} is off by {abs(rhs[row]):.3g} from"
                 " the value that the others fix"

@@ -7,12 +7,12 @@ interior, even when the stated one has none, and its multipliers are a valid dua
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from certify.solver.newton import Linearisation, Step, coupled_cones
-from certify.solver.problem import Array
+from certify.solver.problem import Array, Iterate
 from certify.solver.program import Program
 
 START = 0.1  # the eigenvalues of a cold start
@@ -30,17 +30,6 @@ Expansion = Callable[[Program, Sequence[Array], Array], Linearisation]
 
 class Stalled(Exception):
     """Rounding, or a lack of feasible points, stops progress along the path."""
-
-
-@dataclass(frozen=True)
-class Iterate:
-    """A point near the path: blocks F F†, scalars, multipliers, and by how much the rows may miss."""
-
-    factors: list[Array]
-    scalars: Array
-    multipliers: Array
-    mu: float
-    miss: Array
 
 
 class Path:

@@ -66,6 +66,7 @@ class Observable:
 
     If the observable joins Π to the tail, `parts` leaves that out, and `spill` holds diagonals D_b ⪰ 0 that bound
     it: both ends give way by Σ_b Tr ρ_b D_b, and by `spill_rays[k]` for each unit of the problem's ray k.
+    The solver takes a very narrow interval as an equality at the value `pinned`, and pays for the rest of it.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Observable:
     scale: float = 1.0
     spill: Mapping[int, Array] = field(default_factory=dict)
     spill_rays: Mapping[int, float] = field(default_factory=dict)
+    pinned: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,23 @@ class Symmetry:
 
 
 @dataclass(frozen=True)
+class Iterate:
+    """A point near the path: blocks F F†, scalars, multipliers, and by how much the rows may miss."""
+
+    factors: list[Array]
+    scalars: Array
+    multipliers: Array
+    mu: float
+    miss: Array
+
+
+@dataclass(frozen=True)
 class Problem:
     """Minimise the sum of the announcements' H(Z|E) over states that meet the constraints.
 
     The trace lies in [1 − weight, 1]. With `tail`, the blocks reach past Π, and each of `rays` may be added
     to the observables' values with any nonnegative factor. `ceiling` is the largest entropy any state has.
-    `consistent` says that some state is known to meet the constraints.
+    `consistent` says that some state is known to meet the constraints. `start` is a point inside them to solve from.
     """
 
     blocks: Sequence[Block]
@@ -123,6 +136,7 @@ class Problem:
     tail: bool = False
     rays: Sequence[Mapping[int, float]] = ()
     symmetry: Symmetry | None = None
+    start: Iterate | None = None
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from certify.solver.barrier import BREAKDOWNS, NEAR
 from certify.solver.formulation import Formulation
 from certify.solver.path import Path
 from certify.solver.problem import Array, Fit, Observable, Problem, Progress, dagger
-from certify.solver.program import Entropy
 from certify.solver.spectral import eigh
 
 MOST_MISS = 5e-10  # half of what the verifier admits
 ROUNDING = 1e-14
+NEARLY_MET = 1e-11  # a residual that the solver removes in passing
 
 Locate = Callable[[Problem], tuple[Formulation, Path]]
 
@@ -63,6 +63,8 @@ class Shown:
 
         def moved(observable: Observable) -> Observable:
             value, low, high = values.get(observable.name), observable.low, observable.high
+            if value is not None and observable.pinned is not None:
+                return replace(observable, low=min(low, value), high=max(high, value), pinned=value)
             if value is None or max(low - value, value - high) <= ROUNDING * observable.scale:
                 return observable
             ends = (value, value) if low == high else (min(low, value), max(high, value))
@@ -102,12 +104,12 @@ def exhibit(states: Sequence[Shown]) -> Fit:
     return Fit({"states": [state.as_state() for state in states]}, take_in)
 
 
-def _close(path: Path) -> None:
+def _close(path: Path, enough: Callable[[Path], bool] = lambda path: path.residual < 1e-17) -> None:
     """Remove the residual at a fixed barrier weight, as far as there are states to move to."""
     short = 0
     with suppress(*BREAKDOWNS):
         for _ in range(barrier.MOST_STAGES):
-            if path.residual < 1e-17 or short == 3:
+            if enough(path) or short == 3:
                 break
             short = short + 1 if path.advance(0.0, 1.0) < 0.01 else 0
             path.centre(NEAR)
@@ -125,17 +127,39 @@ def _shown(formulation: Formulation, path: Path) -> Shown:
     return state
 
 
-def _centre(problem: Problem) -> tuple[Formulation, Path]:
+def _start(problem: Problem) -> tuple[Formulation, Path]:
+    """The start of a path with no objective."""
     formulation = Formulation(problem)
-    program = formulation.program
-    program.terms = [Entropy(1.0, {0: np.zeros((1, program.cones[0].size))})]  # an objective of 0
-    path = Path(program)
+    path = Path(formulation.program)
     try:
         path.centre(NEAR, patience=100)
     except BREAKDOWNS:
         raise SolverError("the search for a fitting state could not start") from None
+    return formulation, path
+
+
+def _centre(problem: Problem) -> tuple[Formulation, Path]:
+    formulation, path = _start(problem)
     _close(path)
     return formulation, path
+
+
+def fit_and_start(problem: Problem, progress: Progress) -> Fit:
+    """A fit that the solver also starts from, since a residual takes fewer steps to remove while μ is large.
+
+    The search stops once it is within the pinned intervals. That leaves an interior where their midpoints have none.
+    """
+    formulation, path = _start(problem)
+    leeway = formulation.leeway.min(axis=1)
+    allowed = np.where(leeway > 0, np.maximum(leeway, ROUNDING), NEARLY_MET if leeway.any() else 10 * ROUNDING)
+
+    def enough(path: Path) -> bool:
+        progress(f"looking for a state that fits the statistics: step {path.steps}, miss {path.residual:.0e}")
+        return bool((np.abs(path.point.miss) <= allowed).all())
+
+    _close(path, enough)
+    fit = exhibit([_shown(formulation, path)])
+    return replace(fit, take_in=lambda other: replace(fit.take_in(other), start=path.point))
 
 
 def first_state(problems: Iterable[Problem], locate: Locate = _centre) -> Shown:

@@ -12,8 +12,7 @@ from collections.abc import Sequence
 
 from certify.solver.formulation import Formulation
 from certify.solver.newton import entropy
-from certify.solver.path import Iterate
-from certify.solver.problem import Array
+from certify.solver.problem import Array, Iterate
 
 LEAST_S0 = 1e-14
 

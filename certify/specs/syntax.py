@@ -16,8 +16,8 @@ from proofs.errors import InputError
 from proofs.reading.document import parse, require_small, unique_keys
 from proofs.reading.fields import printable
 
-_FREE_TEXT = ("title", "name", "file", "group", "notes", "base64")
-_MATRICES = ("matrix", "state", "overlaps", "effects", "projectors", "kraus")
+_FREE_TEXT = ("title", "name", "file", "group", "notes", "base64", "positions")
+MATRICES = ("matrix", "state", "overlaps", "effects", "projectors", "kraus")
 _NUMBER = re.compile(r"([+-]?)([0-9_]*)\.?((?<=\.)[0-9_]*|)(e[+-]?[0-9_]+)?")
 _TOML_NUMBER = re.compile(r"-?(inf|(0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?)")
 
@@ -72,13 +72,12 @@ def tidy(value: Any, key: str = "", path: str = "", depth: int = 0) -> Any:
                 raise InputError(f"{printable(f'{path}.{name}'.lstrip('.')[:80])} is given twice")
             table[name] = tidy(item, name, f"{path}.{name}".lstrip("."), depth + 1)
         return table
-    if hasattr(value, "toarray"):  # a sparse matrix
-        value = value.toarray()
     if hasattr(value, "ndim"):
-        if key in _MATRICES and value.ndim == 2:
-            from certify.specs.kraus import pack_matrix
+        if key in MATRICES and value.ndim == 2:
+            from certify.specs.matrices import pack_matrix
 
             return pack_matrix(value, path, hermitian=key != "kraus")
+        value = value.toarray() if hasattr(value, "toarray") else value
         value = list(value) if value.ndim else value.item()
     if isinstance(value, list | tuple):
         return [tidy(item, key, f"{path}[{k}]", depth + 1) for k, item in enumerate(value)]

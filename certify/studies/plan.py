@@ -55,14 +55,14 @@ class Plan:
 
     def mismatch(self, point: Point, statement: Mapping[str, Any]) -> str | None:
         """How a statement differs from this point's, or None if it is this point's."""
-        stated = flatten(dict(statement))
+        stated = _values(dict(statement))
         found = {key: stated.get(key) for key in self.optimise}
         for key, span in self.optimise.items():
             value = as_number(found[key])
             if value is None or (span and ranges.Span(key, *ranges.read_range(key, span)).clip(value) != value):
                 return f"{key} = {quote(found[key])} is not in the range searched"
         try:
-            return next(_differences(stated, flatten(load_spec(self.tables(point), found))), None)
+            return next(_differences(stated, _values(load_spec(self.tables(point), found))), None)
         except InputError as error:
             return str(error)
 
@@ -75,7 +75,7 @@ class Plan:
             return f"it optimises {searched or 'nothing'}"
         if self.solver != earlier.solver:
             return f"its solver is {quote(earlier.solver)}"
-        before, now = (flatten(plan.tables(earlier.points[0])) for plan in (earlier, self))
+        before, now = (_values(plan.tables(earlier.points[0])) for plan in (earlier, self))
         if difference := next(_differences(before, now), None):
             return f"its {difference}"
         dropped = set(earlier.points).difference(self.points)
@@ -86,6 +86,15 @@ class Plan:
 
         head = {"format": FORMAT, "solver": self.solver, "keys": self.keys, "points": list(map(",".join, self.points))}
         return tomli_w.dumps(head | {"optimise": self.optimise, "spec": self.spec})
+
+
+def _values(tables: dict[str, Any]) -> dict[str, Any]:
+    """Every single value. A matrix is the same whether it is stored sparse or, as an earlier release did, dense."""
+    if tables.get("protocol") == "matrices":
+        from certify.specs.matrices import repack
+
+        tables = repack(tables)
+    return flatten(tables)
 
 
 def _differences(found: Mapping[str, Any], expected: Mapping[str, Any]) -> Iterator[str]:

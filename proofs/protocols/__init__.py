@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from proofs import limits
 from proofs.errors import InputError
 from proofs.protocols import bb84, dmcv, finite, matrices
 from proofs.protocols.common import Physics
 from proofs.protocols.provenance import read_provenance
 from proofs.reading.fields import Table
+from proofs.reading.hermitian import count_positions
 
 _READERS: dict[str, Callable[[Table], Physics]] = {
     "dmcv": dmcv.read,
@@ -23,6 +25,8 @@ def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[st
     table = Table(raw, "")
     if "plan" in table:
         raise InputError("this is the certificate of a block, which has a meaning only together with its plan")
+    if count_positions(raw) > limits.POSITIONS:
+        raise InputError(f"the sparse arrays list more positions than the limit of {limits.POSITIONS:,} in all")
     protocol = table.choice("protocol", tuple(_READERS))
     physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
     table.text("title")

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from flint import acb, acb_mat, arb, fmpq
 
 from proofs import limits
 from proofs.core.attack import attack_entropy
-from proofs.core.balls import diagonal, kronecker, log2, matrix_sum, norm_bound, scalar
+from proofs.core.balls import log2, norm_bound, scalar
+from proofs.core.blocks import Blocks, Entry, finest_blocks, one_block
 from proofs.core.checks import Checks
 from proofs.core.definite import is_positive_definite
 from proofs.core.lemmas import require_plausible
 from proofs.core.problem import Announcement, FiniteProblem, Interval, Marginal
-from proofs.core.states import State, Widening, expectation
+from proofs.core.states import State, Widening
 from proofs.core.weight import projected, weight_reduction
 from proofs.errors import InputError
 from proofs.protocols import common
@@ -43,6 +46,8 @@ class Observable:
 
 @dataclass(frozen=True)
 class Matrices:
+    """Every matrix lies within `blocks`. `reach` lists, for each announcement, the blocks that its effects act on."""
+
     size: int
     effects: list[list[Hermitian]]
     observables: list[Observable]
@@ -53,23 +58,66 @@ class Matrices:
     weight: fmpq
     commuting: bool
     leak: fmpq
+    blocks: Blocks
+    reach: list[list[int]]
+
+    def split(self) -> Matrices:
+        """The same problem on its finest blocks (Lemma B), which follow from the exact entries alone."""
+        size, rows = self.size, []
+        joined: set[int] = set()
+        for row in self.effects:
+            pattern = set(chain.from_iterable(effect.pattern() for effect in row))
+            rows.append({position // size for position in pattern} or {0})  # one that is 0 still counts for Δ
+            joined |= pattern
+        for observable in self.observables:
+            joined.update(observable.matrix.pattern())
+        if self.alice is not None:
+            joined.update(i * size + i % (size // self.alice.size) for i in range(size))
+        if self.overlaps is not None:
+            joined.update(self.overlaps.pattern())
+        blocks = finest_blocks(size, joined)
+        return replace(self, blocks=blocks, reach=[sorted({blocks.place[i][0] for i in own}) for own in rows])
+
+    def pieces(self) -> list[tuple[int, int]]:
+        """The block and |Z| of each announcement's part on each block that it reaches."""
+        return [(block, len(row)) for row, reach in zip(self.effects, self.reach, strict=True) for block in reach]
+
+    def work(self) -> int:
+        return self._work(self.blocks.sizes, self.pieces())
+
+    def _work(self, sizes: Sequence[int], pieces: Sequence[tuple[int, int]]) -> int:
+        """An observable costs a proof only if its positivity or norm matters, and only on the rows that it fills."""
+        whole = sum(limits.proof_work(size, 0) for size in sizes)
+        listed = (len(o.matrix.positions) for o in self.observables if self.weight > 0 or o.norm is not None)
+        checked = sum(min(whole, limits.proof_work(count, 0)) for count in listed)
+        return sum(2 * limits.proof_work(sizes[block], symbols) for block, symbols in pieces) + checked // 8
+
+    def require_affordable(self) -> None:
+        if self.work() > limits.WORK:
+            undivided = [(0, len(row)) for row in self.effects]
+            most = bisect(range(1, self.size + 1), limits.WORK, key=lambda size: self._work([size], undivided))
+            remedy = f"this many matrices are accepted up to dimension {most}, and past that in smaller blocks"
+            limits.require_work(self.work(), remedy)
 
     def require_physical(self) -> None:
         """Prove what the matrices themselves can show, or name the one at fault."""
         effects = [effect for row in self.effects for effect in row]
-        optional = [matrix for matrix in (self.alice, self.overlaps) if matrix is not None]
+        overlaps = [] if self.overlaps is None else [self.overlaps]
         projected_observables = [o.matrix for o in self.observables] if self.weight > 0 else []
-        for matrix in (*effects, *optional, *projected_observables):
-            _require(
-                matrix.balls() + scalar(NEGATIVITY, matrix.size),
-                f"{matrix.name} is not positive semidefinite",
-            )
-        room = scalar(EFFECT_SUM - len(effects) * NEGATIVITY, self.size)
-        _require(room - matrix_sum([e.balls() for e in effects]), "the effects of announcement sum to more than 1")
+        for matrix in (*effects, *overlaps, *projected_observables):
+            _require_above(self.blocks, matrix.entries(), NEGATIVITY, f"{matrix.name} is not positive semidefinite")
+        room = EFFECT_SUM - len(effects) * NEGATIVITY
+        for part in self.blocks.cut(chain.from_iterable(effect.entries() for effect in effects)):
+            _require(scalar(room, part.nrows()) - part, "the effects of announcement sum to more than 1")
         for observable in self.observables:
             if observable.norm is not None:
-                room = scalar(observable.norm + NEGATIVITY, self.size)
-                _require(room - observable.matrix.balls(), f"{observable.matrix.name} exceeds its stated norm")
+                negated = [(i, j, -x) for i, j, x in observable.matrix.entries()]
+                fault = f"{observable.matrix.name} exceeds its stated norm"
+                _require_above(self.blocks, negated, observable.norm + NEGATIVITY, fault)
+        if self.alice is not None:
+            _require(
+                self.alice.balls() + scalar(NEGATIVITY, self.alice.size), "alice.state is not positive semidefinite"
+            )
         if self.alice is not None and self.overlaps is not None:
             bob, excess = self.size // self.alice.size, self.overlaps.balls() - scalar(1, self.size)
             same_index = ((j, k) for j in range(self.size) for k in range(j - j % bob, j + 1))
@@ -80,44 +128,51 @@ class Matrices:
         if self.alice is None:
             return None
         bob = self.size // self.alice.size
-        ones = acb_mat(bob, bob, [1] * bob**2)
-        gram = None if self.overlaps is None else self.overlaps.balls().entries()
+        if self.overlaps is None:
+            gram = [(i, j, acb(1)) for i in range(self.size) for j in range(i % bob, self.size, bob)]
+        else:  # the diagonal blocks are exactly the identity: a huge Y would multiply any rounding in the stated ones
+            gram = [(i, j, x) for i, j, x in self.overlaps.entries() if i // bob != j // bob]
+            gram += [(i, i, acb(1)) for i in range(self.size)]
 
         def lift(multiplier: acb_mat) -> list[acb_mat]:
-            if gram is None:
-                return [kronecker(multiplier, scalar(1, bob))]
-            # The diagonal blocks are exactly the identity: a huge Y would multiply any rounding in the stated ones.
-            own = diagonal([multiplier[i, i] for i in range(multiplier.nrows())])
-            pairs = zip(kronecker(multiplier - own, ones).entries(), gram, strict=True)
-            return [
-                kronecker(own, scalar(1, bob)) + acb_mat(self.size, self.size, [y * overlap for y, overlap in pairs])
-            ]
+            return self.blocks.cut((i, j, multiplier[i // bob, j // bob] * x) for i, j, x in gram)
 
         tolerance = max(self.tolerance, abs(self.alice.trace() - 1))  # a rounded trace is paid for
         return Marginal(self.alice.balls(), lift, self.product and self.weight > 0, tolerance)
 
     def observe(self, y: Sequence[arb]) -> list[acb_mat]:
-        result = acb_mat(self.size, self.size)
-        for multiplier, observable in zip(y, self.observables, strict=True):
-            result += observable.matrix.balls() * acb(multiplier)
-        return [result]
+        terms = zip(map(acb, y), self.observables, strict=True)
+        return self.blocks.cut((i, j, factor * x) for factor, o in terms for i, j, x in o.matrix.entries())
+
+    def announcements(self) -> list[Announcement]:
+        found = []
+        for row, reach in zip(self.effects, self.reach, strict=True):
+            parts = [self.blocks.cut(effect.entries(), reach) for effect in row]
+            found += [Announcement(effects, block) for block, *effects in zip(reach, *parts, strict=True)]
+        return found
 
     def prove(self, checks: Checks, raw: Any) -> Outcome:
-        witness = Table(raw, "witness", ("duals", *KEYS))
+        """The witness may ask for the blocks, and has no say in what they are."""
+        witness = Table(raw, "witness", ("split", "duals", *KEYS))
+        stated = self.split() if "split" in witness and witness.flag("split", False) else self
+        stated.require_affordable()
+        return stated._prove(checks, witness)
+
+    def _prove(self, checks: Checks, witness: Table) -> Outcome:
         (dual,) = read_duals(witness, 1, tail=False, marginal=self.alice is not None)
-        (exhibits,) = read_exhibits(witness, 1)
+        (exhibits,) = read_exhibits(witness, 1, blocks=self.size)
         witness.finish(complete=True)
         for exhibit in exhibits:
-            exhibit.require_shapes([self.size], [(0, len(row)) for row in self.effects])
-        sizes = [(self.size, len(row)) for row in self.effects]
+            exhibit.require_shapes(self.blocks.sizes, self.pieces())
+        sizes = [(self.blocks.sizes[block], symbols) for block, symbols in self.pieces()]
         common.refuse_misfit(dual, sizes, len(self.observables), self.alice.size if self.alice else None)
         self.require_physical()
         checks.passed["effects"] = "the effects are positive and sum to at most 1, up to rounding that is paid for"
 
         shown, widening = [State(checks, exhibit.F) for exhibit in exhibits], Widening(checks)
         problem = FiniteProblem(
-            dimensions=[self.size],
-            announcements=[Announcement([effect.balls() for effect in row]) for row in self.effects],
+            dimensions=self.blocks.sizes,
+            announcements=self.announcements(),
             intervals=[self._interval(observable, shown, widening) for observable in self.observables],
             observe=self.observe,
             marginal=self.marginal(),
@@ -133,8 +188,8 @@ class Matrices:
 
         attack = None
         if exhibits and exhibits[-1].bases is not None:
-            room = scalar(NEGATIVITY, self.size)  # an effect's positive part is below this much more
-            larger = [Announcement([effect + room for effect in a.effects]) for a in problem.announcements]
+            rooms = [scalar(NEGATIVITY, size) for size in self.blocks.sizes]  # a positive part is below this much more
+            larger = [replace(a, effects=[e + rooms[a.block] for e in a.effects]) for a in problem.announcements]
             attack = attack_entropy(checks, shown[-1], larger, exhibits[-1].bases)
         return Outcome(
             bound=bound,
@@ -151,9 +206,9 @@ class Matrices:
         """A miss counts against the size of the matrix, or a tiny one could hide any conflict."""
         low, high = arb(observable.low - self.tolerance), arb(observable.high + self.tolerance)
         if shown:
-            matrix = observable.matrix.balls()
-            values = [expectation(state.blocks[0], matrix) for state in shown]
-            low, high = widening.interval(low, high, values, norm_bound(matrix) + TINY)
+            entries = observable.matrix.entries()
+            values = [self.blocks.expectation(state.blocks, entries) for state in shown]
+            low, high = widening.interval(low, high, values, norm_bound(acb_mat([[x for *_, x in entries]])) + TINY)
         return projected(low, high, self.weight, observable.norm)
 
     def _leans(self, dual: Dual) -> list[Lean]:
@@ -185,6 +240,12 @@ def _require(matrix: acb_mat, fault: str) -> None:
         raise InputError(fault)
 
 
+def _require_above(blocks: Blocks, entries: Sequence[Entry], depth: fmpq, fault: str) -> None:
+    """The matrix is above −depth, for a positive depth. The rows that it leaves empty need no proof."""
+    for part in blocks.within(i for i, _, _ in entries).cut(entries):
+        _require(part + scalar(depth, part.nrows()), fault)
+
+
 def read(table: Table) -> Matrices:
     table.allow(
         (
@@ -206,14 +267,12 @@ def read(table: Table) -> Matrices:
     rows = table.tables("observable", keys, 0, limits.OBSERVABLES) if "observable" in table else []
     first = next(iter(listed))
     size = read_hermitian(listed[first][0], f"{first}[0]", None).size
-    work = sum(2 * limits.proof_work(size, len(row)) for row in listed.values())
-    limits.require_work(work + len(rows) * limits.proof_work(size, 0) // 8, "use fewer or smaller matrices")
     effects = [[read_hermitian(x, f"{name}[{z}]", size) for z, x in enumerate(row)] for name, row in listed.items()]
 
     projection = table.table("projection", ("weight", "effects_commute"))
     tolerance = table.table("constraints", ("tolerance",)).number("tolerance", UNIT_INTERVAL, "0")
     alice, overlaps, product = _read_alice(table, size, tolerance)
-    return Matrices(
+    stated = Matrices(
         size=size,
         effects=effects,
         observables=[_read_observable(row, size) for row in rows],
@@ -224,7 +283,13 @@ def read(table: Table) -> Matrices:
         weight=projection.number("weight", UNIT_INTERVAL, "0"),
         commuting=projection.flag("effects_commute", False),
         leak=table.table("reconciliation", ("leak",)).number("leak", common.LEAK),
+        blocks=one_block(size),
+        reach=[[0]] * len(effects),
     )
+    if stated.work() > limits.WORK:
+        split = stated.split()
+        (split if len(split.pieces()) <= limits.ANNOUNCEMENTS else stated).require_affordable()
+    return stated
 
 
 def _read_observable(table: Table, size: int) -> Observable:

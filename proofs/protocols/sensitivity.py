@@ -49,6 +49,8 @@ def linear(slope: arb) -> Callable[[fmpq], arb]:
 
 def last_digit(value: Any) -> fmpq | None:
     """One unit in the finest last digit of the decimals in `value`. Fractions and arrays of doubles have none."""
+    if isinstance(value, dict):
+        return last_digit([entry for _, _, entry in value.get("entries", ())])
     if isinstance(value, list):
         return min(filter(None, map(last_digit, value)), default=None)
     if not isinstance(value, str) or "/" in value:

@@ -6,6 +6,7 @@ import base64
 import math
 import sys
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,23 +52,47 @@ class Array:
 
 def read_array(value: Any, name: str, rank: int, dtypes: tuple[str, ...] = (REAL,)) -> Array:
     table = Table(value, name, ("shape", "dtype", "base64"))
-    shape = sequence(table.value("shape"), table.name("shape"), rank, rank)
-    fewest, most = (0, 2 * limits.OBSERVABLES) if rank == 1 else (1, limits.DIMENSION)
+    shape = read_shape(table, rank, 2 * limits.OBSERVABLES if rank == 1 else limits.DIMENSION)
+    return Array(shape, *read_doubles(table, math.prod(shape), dtypes))
+
+
+def read_shape(table: Table, rank: int, most: int) -> tuple[int, ...]:
+    shape, fewest = sequence(table.value("shape"), table.name("shape"), rank, rank), 0 if rank == 1 else 1
     if not all(type(size) is int and fewest <= size <= most for size in shape):
         raise InputError(f"{table.name('shape')} must hold whole numbers from {fewest} to the limit of {most}")
+    return tuple(shape)
+
+
+def read_doubles(table: Table, count: int, dtypes: tuple[str, ...]) -> tuple[bool, array[float]]:
+    """Whether the table's `count` entries are complex, and their doubles."""
     is_complex = table.choice("dtype", dtypes) == COMPLEX
-    text = table.value("base64")
-    if isinstance(text, str) and len(text) > 32 * limits.DIMENSION**2:
-        raise InputError(f"{table.name('base64')} is too long for any array within the limits")
-    try:
-        data = base64.b64decode(text, validate=True)
-    except (ValueError, TypeError):
-        raise InputError(f"{table.name('base64')} is not base64") from None
-    if len(data) != math.prod(shape) * (16 if is_complex else 8):
-        raise InputError(f"{name} holds {len(data)} bytes, which does not match its shape {shape}")
-    doubles = array("d", data)
-    if sys.byteorder == "big":
-        doubles.byteswap()
+    data = _decode(table, "base64")
+    if len(data) != count * (16 if is_complex else 8):
+        raise InputError(f"{table.path} holds {len(data)} bytes, which does not match its {count} entries")
+    doubles = _little_endian(array("d", data))
     if not all(map(math.isfinite, doubles)):
-        raise InputError(f"{name} holds a NaN or an infinity")
-    return Array(tuple(shape), is_complex, doubles)
+        raise InputError(f"{table.path} holds a NaN or an infinity")
+    return is_complex, doubles
+
+
+def read_positions(table: Table) -> Sequence[int]:
+    data = _decode(table, "positions")
+    if len(data) % 4:
+        raise InputError(f"{table.name('positions')} must hold four bytes for each entry")
+    return _little_endian(array("I", data))
+
+
+def _decode(table: Table, key: str) -> bytes:
+    text = table.value(key)
+    if isinstance(text, str) and len(text) > 32 * limits.DIMENSION**2:
+        raise InputError(f"{table.name(key)} is too long for any array within the limits")
+    try:
+        return base64.b64decode(text, validate=True)
+    except (ValueError, TypeError):
+        raise InputError(f"{table.name(key)} is not base64") from None
+
+
+def _little_endian(values: array[Any]) -> array[Any]:
+    if sys.byteorder == "big":
+        values.byteswap()
+    return values

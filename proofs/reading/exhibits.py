@@ -38,8 +38,8 @@ def _matrices(value: object, name: str, most: int) -> list[Array]:
     return [read_array(x, f"{name}[{k}]", 2, (REAL, COMPLEX)) for k, x in enumerate(sequence(value, name, 1, most))]
 
 
-def _read(table: Table, attack: bool) -> Exhibit:
-    factors, bases = _matrices(table.value("F"), table.name("F"), limits.BB84_PHOTONS + 1), None
+def _read(table: Table, attack: bool, blocks: int) -> Exhibit:
+    factors, bases = _matrices(table.value("F"), table.name("F"), blocks), None
     if attack:
         name = table.name("bases")
         rows = sequence(table.value("bases"), name, 1, limits.ANNOUNCEMENTS)
@@ -47,8 +47,12 @@ def _read(table: Table, attack: bool) -> Exhibit:
     return Exhibit(table.path, factors, bases)
 
 
-def read_exhibits(witness: Table, count: int, *, states: bool = True) -> list[list[Exhibit]]:
+def read_exhibits(
+    witness: Table, count: int, *, states: bool = True, blocks: int = limits.BB84_PHOTONS + 1
+) -> list[list[Exhibit]]:
     """For each of `count` problems, its state and then its attack, as far as there are such. The first is the fit."""
     keys = [key for key in KEYS if key in witness and (states or key == "attacks")]
-    found = [[_read(t, key == "attacks") for t in witness.tables(key, ("F", "bases"), count, count)] for key in keys]
+    found = [
+        [_read(t, key == "attacks", blocks) for t in witness.tables(key, ("F", "bases"), count, count)] for key in keys
+    ]
     return [[column[k] for column in found] for k in range(count)]
