@@ -51,8 +51,8 @@ class Readings:
 
     @property
     def _local(self) -> Expansion:
-        assert isinstance(self.path._local, Expansion)
-        return self.path._local
+        assert isinstance(self.path.local, Expansion)
+        return self.path.local
 
     def scores(self) -> Array:
         """In bits. The multipliers give them more exactly than the probabilities do, unless a weight is near 0."""
