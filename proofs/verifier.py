@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import partial
 from typing import Any, TypeVar
 
@@ -82,8 +82,9 @@ def _unmet_limit(outcome: Outcome, claim: fmpq) -> arb | None:
 def _conditions(outcome: Outcome, limit: arb | None) -> tuple[str, ...]:
     found = [*([] if outcome.consistent else [NO_STATE]), *outcome.conditions]
     if limit is not None:
+        leak = max(round_down(outcome.leak, 6), Decimal(0))
         found.append(
-            f"The leak, {round_down(outcome.leak, 6):f}, is below the Shannon limit of {round_up(limit, 6):f}"
+            f"The leak, {leak:f}, is below the Shannon limit of {round_up(limit, 6):f}"
             f" {document.UNIT} for these statistics, so no error correction reaches it. At the limit the rate would be"
             f" {round_down(outcome.bound.entropy - limit, 4):f}."
         )

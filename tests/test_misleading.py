@@ -1,4 +1,4 @@
-"""Statements and exhibits that are true to the letter, and would mislead."""
+"""Verdicts that would mislead: proved by the letter alone, or in doubt though the link is honest."""
 
 import mpmath
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import certify
 import proofs
 from tests import hostile
-from tests.forging.targets import measured_bpsk, target
+from tests.forging.targets import measured_bb84, measured_bpsk, target
 
 
 def test_a_state_must_give_the_measured_n2_and_not_only_its_relaxation():
@@ -55,3 +55,13 @@ def test_the_rate_is_said_to_lean_on_the_trusted_noise():
     (lean,) = (item for item in verdict.sensitivities if item.input == "detector.electronic_noise")
     quieter = certify.rate(measured_bpsk() | {"detector": {"efficiency": 0.8, "electronic_noise": 0.019}})
     assert 0.2 < (verdict.key_rate - quieter.key_rate) / lean.cost <= 1
+
+
+@pytest.mark.parametrize("errors", ["0.020000", "0.000000"])
+def test_wide_tables_do_not_put_an_honest_error_rate_in_doubt(errors):
+    """Half way up each interval there are far more errors than the stated leak could correct."""
+    spec = measured_bb84()
+    for table in spec["measured"]:
+        table["probabilities"] = [[[max(a - 0.003, 0), b + 0.003] for a, b in row] for row in table["probabilities"]]
+    spec["reconciliation"]["error_rate"] = errors
+    assert certify.rate(spec).verify().status == "proved"

@@ -8,12 +8,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from certify.errors import Infeasible
+from certify.errors import Infeasible, SolverError
 from certify.models.common import double, transmittance
 from certify.solver import states
 from certify.solver.problem import (
@@ -176,6 +177,42 @@ def _exact_problems(setup: Setup, photons: int, first: int) -> Iterator[Problem]
         yield _problem(setup, photons, [Optics(setup).povm(m) for m in range(most + 2)], projected=False)
 
 
+def _poisson(setup: Setup) -> list[float]:
+    intensity = double(setup.intensity)
+    return [math.exp(-intensity) * intensity**n / math.factorial(n) for n in range(setup.photons + 1)]
+
+
+def _shannon_limit(setup: Setup, tables: Sequence[Array]) -> float:
+    """The entropy of Alice's bit given Bob's outcome, from each photon number's Pr(x, k)."""
+    joint = np.tensordot(_poisson(setup), np.reshape(tables, (len(tables), 4, -1)), 1)
+    pairs = np.array([joint[basis::2, k] for k, (basis, _) in enumerate(OUTCOMES) if basis is not None])
+    return entropy_sum(pairs) - entropy_sum(pairs.sum(axis=1))
+
+
+def _least_leaking(setup: Setup, problem: Problem) -> Problem:
+    """The same constraints, with an entropy that is in proportion to a tangent of the Shannon limit.
+
+    Two equal effects make a fair coin, so their entropy is the expectation of their sum.
+    """
+    errors = 0.02 if setup.sifted is None else min(max(double(setup.sifted[1]), 1e-6), 0.5)
+    costs = np.log2([1 - errors, errors, 0.5]) / math.log2(errors)  # of a right bit, a wrong one and a double click
+    effects = [np.zeros((block.size,) * 2, complex) for block in problem.blocks]
+    for (x, (basis, pattern)), cell in zip(itertools.product(range(4), OUTCOMES), problem.observables, strict=True):
+        for m, part in cell.parts.items() if basis == x % 2 else ():
+            effects[m] += part * costs[2 if pattern >> 2 == 3 else (pattern >> 3) ^ (x >> 1)] / 2
+    return replace(problem, announcements=[Announcement([half, half], m) for m, half in enumerate(effects)], ceiling=1)
+
+
+def _within_the_leak(setup: Setup, found: list[states.Shown], progress: Progress) -> list[states.Shown]:
+    """In the middle of wide tables there are more errors than the link has, and may be more than its leak corrects."""
+    fitted = [np.array([state.value(cell) for cell in state.problem.observables]) for state in found]
+    fewest = [statistics(setup, photons)[..., 0] for photons in range(len(found))]
+    if _shannon_limit(setup, fewest) - 1e-12 <= leak(setup) < _shannon_limit(setup, fitted) - 1e-12:
+        with suppress(SolverError):
+            return [states.find_attack([_least_leaking(setup, state.problem)], progress) for state in found]
+    return found
+
+
 def _fit(setup: Setup, progress: Progress) -> Fit:
     if isinstance(setup.statistics, Channel):
         return Fit()
@@ -188,13 +225,12 @@ def _fit(setup: Setup, progress: Progress) -> Fit:
             povm = [Optics(setup).povm(m) for m in range(setup.cutoff + 2)]
             states.require_feasible(_problem(replace(setup, reduction="flag-state"), photons, povm))
             return Fit(notes=[f"no fitting state was found among those of few received photons: there, {error}"])
-    return states.exhibit(found)
+    return states.exhibit(_within_the_leak(setup, found, progress))
 
 
 def build(setup: Setup) -> Model:
     povm = [Optics(setup).povm(m) for m in range(setup.cutoff + 2)]
-    intensity, sent = double(setup.intensity), range(setup.photons + 1)
-    poisson = [math.exp(-intensity) * intensity**n / math.factorial(n) for n in sent]
+    poisson, sent = _poisson(setup), range(setup.photons + 1)
     return Model(
         problems=[_problem(setup, n, povm) for n in sent[1:]],
         factors=poisson[1:],
