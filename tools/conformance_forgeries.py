@@ -7,13 +7,20 @@ check would accept.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from conformance_draft import Draft
 
 from certify.packing import pack, unpack
+from proofs.core.checks import Checks
+from proofs.core.ladders import Ladder
+from proofs.errors import NotProved
+from proofs.verifier import prove, working_precision
 
 
 @dataclass(frozen=True)
@@ -263,6 +270,49 @@ def falling_ladder(draft: Draft) -> None:
     draft.shift_alice(-100000)
 
 
+POOLED = "dmcv-pooled-tail"
+
+
+def _ladder(draft: Draft, *y: float) -> None:
+    draft.change("y", lambda _: np.array(y))
+    draft.shift_alice(-100000)
+
+
+@forgery("T2", POOLED)
+def steep_quadrature(draft: Draft) -> None:
+    """q_i rises on the tail, but more slowly than the bound on the entries of a."""
+    _ladder(draft, 1, 0, -4, 0)
+
+
+@forgery("T2", POOLED)
+def steep_squeezing(draft: Draft) -> None:
+    """q_i rises on the tail, but more slowly than a² can lower it."""
+    _ladder(draft, 1, 0, 0, 3)
+
+
+@forgery("T2", POOLED)
+def falling_pairs(draft: Draft) -> None:
+    """The multipliers would pass for n², but n² + μn has μ < 0 and falls past n = N+1."""
+    _ladder(draft, -6.5, 1, 0, 0)
+
+
+@forgery("T4", POOLED, "dmcv-quadratures-tail")
+def unpaid_quadratures(draft: Draft) -> None:
+    """Y is raised by what a verifier would allow if it dropped the entries of a and a² that leave Π."""
+
+    def dropped(checks: Checks, ladder: Ladder, cutoff: int) -> tuple[Any, Any]:
+        return ladder.projected(cutoff), ladder.level(cutoff + 1)
+
+    stored = draft.dual["Y"]
+    with patch("proofs.core.tail.split", dropped), working_precision():
+        for halvings in range(40):
+            draft.dual["Y"] = stored
+            draft.shift_alice(2.0**-halvings)
+            with suppress(NotProved):
+                prove(draft.statement, draft.witness)
+                return
+
+
 @forgery("T3", TAIL)
 def negative_t(draft: Draft) -> None:
     """A huge κ and a tiny s₀ make T negative, and then its Schur complement bounds nothing."""
@@ -324,6 +374,36 @@ def noisy_channel(draft: Draft) -> None:
 def quiet_channel(draft: Draft) -> None:
     """The named channel gives moments below the measured intervals."""
     _name_channel(draft, False, transmittance="0.9", phase="0", thermal_photons="0")
+
+
+@forgery("consistency", "dmcv-pooled-weight", POOLED)
+def displaced_channel(draft: Draft) -> None:
+    """The named channel gives the pooled photon numbers, but not the pooled ⟨a⟩."""
+    draft.statement["pooled"]["a"] = ["-0.001", "0.001"]
+
+
+@forgery("consistency", POOLED)
+def unsqueezed_channel(draft: Draft) -> None:
+    """The named channel does not give the pooled ⟨a²⟩."""
+    draft.statement["pooled"]["a2"] = ["0.0005", "0.001"]
+
+
+@forgery("state", "dmcv-squeezed-weight", "dmcv-squeezed-tail")
+def conjugated_quadrature(draft: Draft) -> None:
+    """The stated ⟨a⟩ of the first signal is the complex conjugate of the state's."""
+    draft.statement["measured"][0]["a"][1] = "0.004"
+
+
+@forgery("claim", "dmcv-pooled-weight", POOLED)
+def more_pairs(draft: Draft) -> None:
+    """The interval of the pooled pairs is wider than the one the witness was made for."""
+    draft.statement["pooled"]["pairs"][1] = "0.0012"
+
+
+@forgery("counts", "dmcv-quadratures-tail", alone=False)
+def unstated_quadratures(draft: Draft) -> None:
+    """The witness uses quadratures that the statement does not constrain."""
+    draft.statement["proof"]["quadratures"] = False
 
 
 @forgery("state", "dmcv-state-weight", "matrices-state", "bb84-attack")

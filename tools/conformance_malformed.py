@@ -60,6 +60,25 @@ GRID, MEASURED, QUBITS, PROJECTED = (
 # The file's name: its base, the reason, words of the verifier's message, and the change before signing.
 MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
     "nan-in-b": (WEIGHT, "B holds a NaN.", "NaN", _first_entry("B", math.nan)),
+    "quadratures-with-weight": (
+        "dmcv-rings-direct-weight",
+        "The weight reduction cannot use quadratures.",
+        "proof.quadratures = true needs",
+        _put("proof", "quadratures", True),
+    ),
+    "pooled-and-own": (
+        "dmcv-pooled-tail",
+        "A signal has a moment of its own beside the pooled ones.",
+        "measured[0].n has no meaning",
+        lambda draft: draft.statement["measured"][0].update(n="0.022"),
+    ),
+    "pairs-and-n2": ("dmcv-pooled-tail", "Both second moments are given.", "exactly one", _put("pooled", "n2", "1")),
+    "too-few-pairs": (
+        "dmcv-pooled-weight",
+        "The detector's noise alone gives more pairs than are stated.",
+        "no state fits pooled",
+        _put("pooled", "pairs", "0.0008"),
+    ),
     "nan-in-y": (TAIL, "Y holds a NaN.", "NaN", _first_entry("Y", math.nan)),
     "infinity-in-d": (WEIGHT, "d_z holds an infinity.", "infinity", _first_entry("d", math.inf)),
     "nan-claim": (WEIGHT, "The claim is NaN.", "decimal number", _put("claim", "key_rate", "NaN")),

@@ -64,6 +64,26 @@ QAM = {
     "channel": {"transmittance": 0.9, "excess_noise": 0.001},
     "key_map": {"sectors": 2},
 }
+# About these centres, a channel with η = 0.9, φ = 0.01 and n̄ = 0.002 gives the pooled moments.
+POOLED = {
+    "source": SKEW,
+    "measured": [{"centre": [0.53, 0.18]}, {"centre": [-0.36, 0.44]}, {"centre": [-0.08, -0.62]}],
+    "pooled": {"n": [0.0215, 0.0222], "pairs": [0.0009, 0.0011], "a": [0.0045, 0.0055], "a2": [-0.001, 0.001]},
+    "detector": {"efficiency": 0.9, "electronic_noise": 0.02},
+    "key_map": {"sectors": 3},
+    "reconciliation": {"leak": 1.4},
+}
+SQUEEZED = {
+    "source": MEASURED["source"],
+    "measured": [
+        {"centre": [0.42, 0.08], "n": [0.03, 0.032], "pairs": 0.004, "a": [[0.009, 0.01], -0.004], "a2": [0.02, 0.01]},
+        {"centre": [-0.33, -0.17], "n": [0.03, 0.033], "n2": [0.032, 0.037], "a2": [[-0.01, 0], [0.015, 0.02]]},
+    ],
+    "detector": MEASURED["detector"],
+    "key_map": {"sectors": 2},
+    "reconciliation": {"leak": 0.95},
+}
+CENTRED = {**GRID, "source": {**SKEW, "points": [[0.6, 0.2], [-0.4, 0.5], [0, 0]]}}
 
 
 def dmcv(tables: Spec, reduction: str, cutoff: int) -> Spec:
@@ -183,7 +203,13 @@ def exhibiting() -> dict[str, tuple[str, Spec, bool]]:
     turn = np.array([[0.9375, 0.125j], [0.0625 + 0.125j, 0.875 + 0.25j]])
     overlaps = np.block([[np.eye(2), turn], [turn.conj().T, np.eye(2)]])
     skewed = projected({"state": [[0.5, [0.1, -0.06]], [[0.1, 0.06], 0.5]], "overlaps": overlaps}, weight=0.0005)
+    quadratures = {**dmcv(CENTRED, "tail", 2), "proof": {"reduction": "tail", "cutoff": 2, "quadratures": True}}
     return {
+        "dmcv-pooled-weight": ("pooled moments, and a channel that fits them", dmcv(POOLED, "weight", 2), False),
+        "dmcv-pooled-tail": ("pooled moments with quadratures", dmcv(POOLED, "tail", 2), False),
+        "dmcv-squeezed-weight": ("a state that fits each signal's quadratures", dmcv(SQUEEZED, "weight", 2), False),
+        "dmcv-squeezed-tail": ("each signal's own quadratures, with a state", dmcv(SQUEEZED, "tail", 2), False),
+        "dmcv-quadratures-tail": ("a simulated line's quadratures, with an attack", quadratures, True),
         "dmcv-rings-tail": ("announced rings and slices, and an outer radius", dmcv(ringed, "tail", 1), False),
         "dmcv-rings-direct-weight": (
             "announced rings and slices under direct reconciliation",

@@ -13,7 +13,7 @@ from proofs.protocols import read_statement
 from tests.verifier import quadrature
 from tests.verifier.quadrature import Doubles
 from tests.verifier.support import stored
-from tests.verifier.theorems import Problem, number
+from tests.verifier.theorems import Problem, ladder, number
 
 
 @dataclass
@@ -70,14 +70,46 @@ def _statistics(statement, alphas, efficiency, noise):
             for mean in math.sqrt(efficiency) * betas
         ]
         return betas, [(delta / 2,) * 2, (delta * (1 + delta) / 2,) * 2] * len(alphas), np.array(outcomes)
-    detector = np.array([[efficiency, 0], [efficiency * (4 * noise + 1 - efficiency), efficiency**2]])
     moments = []
-    for signal in statement["measured"]:
-        box = [(a - noise, b - 2 * noise**2 - noise) for a in ends(signal["n"]) for b in ends(signal["n2"])]
+    for table in [statement["pooled"]] if "pooled" in statement else statement["measured"]:
+        if "pairs" in table:
+            moments.append([(n - noise) / efficiency for n in ends(table["n"])])
+            moments.append([(pairs - 2 * noise**2) / efficiency**2 for pairs in ends(table["pairs"])])
+            continue
+        detector = np.array([[efficiency, 0], [efficiency * (4 * noise + 1 - efficiency), efficiency**2]])
+        box = [(a - noise, b - 2 * noise**2 - noise) for a in ends(table["n"]) for b in ends(table["n2"])]
         moments += [(row.min(), row.max()) for row in np.linalg.solve(detector, np.transpose(box))]
     counts = np.array([[int(c) for c in signal.get("counts", "1")] for signal in statement["measured"]])
     betas = np.array([point(signal["centre"]) for signal in statement["measured"]]) / math.sqrt(efficiency)
     return betas, moments, counts[:, :-1] / counts.sum(axis=1, keepdims=True)
+
+
+def _groups(statement, p):
+    """For each group of moments: which signals it holds, its share, its μ, and its table."""
+    efficiency, noise = (number(statement["detector"][key]) for key in ("efficiency", "electronic_noise"))
+    found = zip(np.eye(len(p)), p, statement.get("measured", [{}] * len(p)), strict=True)
+    found = [(np.ones(len(p)), 1, statement["pooled"])] if "pooled" in statement else found
+    return [(own, share, ("pairs" in table) * (4 * noise / efficiency - 1), table) for own, share, table in found]
+
+
+def _quadratures(statement, alphas, p):
+    """Each observable's coefficients (q₁, q₂, u, v) for every signal, and its interval."""
+    efficiency = number(statement["detector"]["efficiency"])
+    for own, share, _, table in _groups(statement, p):
+        for power, key in ((1, "a"), (2, "a2")):
+            if statement["proof"].get("quadratures"):
+                parts = [(own * np.exp(-1j * power * np.angle(alphas)) * part, "0") for part in (1, -1j)]
+            elif key in table and "pooled" in statement:
+                parts = [
+                    (np.array([point(row["centre"]) for row in statement["measured"]]).conj() ** power, table[key])
+                ]
+            else:
+                parts = zip((own, -1j * own), table.get(key, ()), strict=False)
+            for factors, value in parts:
+                yield (
+                    np.outer(factors, np.eye(4)[1 + power]),
+                    *(share * np.array(ends(value)) / efficiency ** (power / 2)),
+                )
 
 
 def _dmcv(statement):
@@ -109,10 +141,12 @@ def _dmcv(statement):
         leak = joint.sum() * ((alice if direct else bob) - number(correction["efficiency"]) * information)
     purification = np.array([math.sqrt(x) * displaced(alpha, 1)[:, 0] for x, alpha in zip(p, alphas, strict=True)])
     basis = np.hstack([displaced(beta, levels) for beta in betas])
-    gram, observables = basis.conj().T @ basis, []
-    for j, (low, high) in enumerate(moments):
-        matrix = np.diag(np.kron(np.eye(states)[j // 2], np.arange(levels) ** (1 + j % 2)))
-        observables.append(({0: matrix}, p[j // 2] * low if tail else None, p[j // 2] * high))
+    gram, ladders = basis.conj().T @ basis, []
+    for j, (own, share, shift, _) in enumerate(_groups(statement, p)):
+        for coefficients, (low, high) in zip(([1, 0, 0, 0], [shift, 1, 0, 0]), moments[2 * j :], strict=False):
+            ladders.append((np.outer(own, coefficients), share * low if tail else None, share * high))
+    ladders += _quadratures(statement, alphas, p) if tail else ()
+    observables = [({0: block_diag(*(ladder(row, levels) for row in rows))}, *pair) for rows, *pair in ladders]
     problem = Problem(
         sizes=[states * levels],
         announcements=[(0, [block_diag(*row[:, :, :levels]) for row in wide])],
@@ -121,18 +155,19 @@ def _dmcv(statement):
         alice=purification @ purification.conj().T,
         lift=lambda y: [np.kron(y, np.ones((levels, levels))) * gram],
         commuting=direct and covering,
+        ladders=np.array([rows for rows, *_ in ladders]),
         couplings=[block_diag(*(c @ c.conj().T for c in row[:, :, levels:])) for row in wide],
     )
-    return Physics([problem], leak), p, moments
+    return Physics([problem], leak), _groups(statement, p), moments
 
 
 def dmcv_weight(name, weight_duals):
-    """W, as the largest value of each signal's dual at a corner of its moments."""
-    _, p, moments = _cached_dmcv(name)
+    """W, as the largest value of each group's dual at a corner of its moments."""
+    _, groups, moments = _cached_dmcv(name)
     weight = 0
-    for i, row in enumerate(weight_duals):
+    for j, (row, (_, share, shift, _)) in enumerate(zip(weight_duals, groups, strict=True)):
         w0, w1, w2 = map(number, row)
-        weight += p[i] * max(w0 + w1 * n + w2 * n2 for n in moments[2 * i] for n2 in moments[2 * i + 1])
+        weight += share * max(w0 + w1 * n + w2 * (m - shift * n) for n in moments[2 * j] for m in moments[2 * j + 1])
     return weight
 
 

@@ -39,7 +39,7 @@ def generic_witness(name):
     def decimal(low, high):
         return f"{generator.uniform(low, high):.3f}"
 
-    witness.pop("channel", None)
+    witness = {key: value for key, value in witness.items() if key not in ("channel", "states", "attacks")}
     if "weight_duals" in witness:
         witness["weight_duals"] = [[decimal(0.02, 0.1), decimal(-1, 1), decimal(0, 1)] for _ in witness["weight_duals"]]
     for problem, dual in zip(physics(name).problems, witness["duals"], strict=True):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from certify.packing import unpack
 
@@ -25,6 +26,7 @@ class Problem:
     tolerance: float = 0.0
     effect_sum: float = 1.0
     couplings: list = field(default_factory=list)
+    ladders: np.ndarray | None = None  # (q₁, q₂, u, v) at [observable, signal]
 
 
 def number(text):
@@ -33,6 +35,13 @@ def number(text):
 
 def g(s, symbols):
     return s * math.log2(symbols) + (1 + s) * math.log1p(s) / math.log(2) - (s * math.log2(s) if s else 0)
+
+
+def ladder(coefficients, levels):
+    """q₁n + q₂n² + Re(ua) + Re(va²) on the first levels."""
+    (q1, q2, u, v), n = coefficients, np.arange(levels)
+    upper = np.diag(u * np.sqrt(n[1:]), 1) + np.diag(v * np.sqrt(n[1:-1] * n[2:]), 2)
+    return np.diag(q1 * n + q2 * n * n) + (upper + upper.conj().T) / 2
 
 
 def hermitian(packed):
@@ -96,12 +105,16 @@ def theorem_t(problem, dual, asked):
     triples = zip(stated, problem.couplings, used, strict=True)
     asked["T1"] += [p - c / kappa + epsilon * np.eye(len(p)) - x for p, c, x in triples]
     b = math.log2(symbols) + math.log2(1 + 1 / s0)
-    q = np.outer(y[::2], np.arange(levels + 2)) + np.outer(y[1::2], np.arange(levels + 2) ** 2)
-    asked["T2"] += list(np.column_stack([y[1::2], q[:, levels + 1] - q[:, levels]]).ravel())
-    theta = q[:, levels] - b * symbols * kappa
+    sums, top = np.tensordot(y, problem.ladders, 1), np.arange(levels - 2, levels)
+    (q1, q2), (u, v) = sums.T[:2].real, abs(sums.T[2:])
+    q = [q1 * n + q2 * n * n - (u / 2 + v) * (n + 2) for n in (levels, levels + 1)]
+    asked["T2"] += list(np.column_stack([q2, q[1] - q[0]]).ravel())
+    theta, lowered = q[0] - b * symbols * kappa, np.zeros((len(alice), levels))
+    lowered[:, top] = (np.outer(u, [0, 1]) / 4 + v[:, None] / 2) * (top + 2)
+    inside = block_diag(*(ladder(row, levels) for row in sums)) - np.diag((lowered + theta[:, None]).ravel())
     asked["T3"].append(np.diag(theta) - alice)
     schur = np.linalg.inv(problem.lift(np.linalg.inv(np.diag(theta) - alice))[0])
-    asked["T4"].append(plane + np.diag((q[:, :levels] - theta[:, None]).ravel()) + schur)
+    asked["T4"].append(plane + inside + schur)
     return {
         "alice": np.trace(problem.alice @ alice).real,
         "statistics": -_worse_end(problem, y),
