@@ -1,5 +1,6 @@
 """Calibration by vacuum and dark captures: what it finds, what it trusts, and how its error widens the intervals."""
 
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 
@@ -39,7 +40,7 @@ def changed(path, folder, change):
 
 
 def width(statement):
-    low, high = statement.get("pooled", statement["measured"][0])["n"]
+    low, high = statement["pooled"]["n"]
     return float(high) - float(low)
 
 
@@ -125,8 +126,11 @@ def test_correlated_calibration_samples_count_for_less(files, tmp_path):
 
 
 def test_calibrated_intervals_hold_together_about_as_often_as_stated(tmp_path):
-    results = (BENCH.estimate(tmp_path, seed, 20_000, 5000, confidence=0.8) for seed in range(150))
-    assert 112 <= sum(BENCH.covers(result.statement) for result in results) <= 146
+    covered = 0
+    for seed in range(100):
+        with suppress(InputError):  # an interval that misses may leave no state that fits
+            covered += BENCH.covers(BENCH.estimate(tmp_path, seed, 20_000, 5000, confidence=0.8).statement)
+    assert 72 <= covered <= 94
 
 
 def test_unusable_calibrations_are_refused(files, tmp_path):

@@ -43,7 +43,7 @@ def measure(tmp_path):
         statement = certify.estimate(path, SPEC, **options).statement
         assert statement["data"]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
         assert statement["data"]["samples"] == "1500"
-        return statement["measured"]
+        return statement["measured"], statement["pooled"]
 
     return run
 

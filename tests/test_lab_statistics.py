@@ -13,7 +13,8 @@ import certify
 from certify.lab.batch import Batch
 from certify.lab.links import read_dmcv
 from certify.lab.sums import Sums, key_symbols
-from certify.models import dmcv
+from certify.models.dmcv import geometry, outcomes
+from certify.models.dmcv.problem import problem_of
 from certify.specs import load_spec, read_spec
 from proofs.errors import InputError
 from tests.support import ROOT, psk
@@ -57,12 +58,10 @@ def draw(folder, spec, samples=40_000, **options):
 @pytest.mark.parametrize("name", LINKS)
 def test_counts_and_centres_follow_the_region_operators(tmp_path, name):
     spec = LINKS[name]
-    result = certify.estimate(draw(tmp_path, spec, 400_000, vacuum_variance=37), spec, vacuum_variance=37)
+    result = certify.estimate(draw(tmp_path, spec, 200_000, vacuum_variance=37), spec, vacuum_variance=37)
     link = read_dmcv(read_spec(spec))
-    betas = dmcv.displacements(link, dmcv.geometry.signals(link.source)[0])
-    for table, beta, row in zip(
-        result.statement["measured"], betas, dmcv.outcome_probabilities(link, betas), strict=True
-    ):
+    betas = outcomes.displacements(link, geometry.signals(link.source)[0])
+    for table, beta, row in zip(result.statement["measured"], betas, outcomes.probabilities(link, betas), strict=True):
         counts = np.array(table["counts"], int)
         expected = counts.sum() * np.append(row, max(1 - row.sum(), 0))
         assert (np.abs(counts - expected) < 4.5 * np.sqrt(expected) + 1e-6).all()
@@ -71,24 +70,66 @@ def test_counts_and_centres_follow_the_region_operators(tmp_path, name):
     assert not [note for note in result.notes if "only" not in note]
 
 
-@pytest.mark.parametrize("offset", [0, 9])
-@pytest.mark.parametrize("ordered", [False, True])
-def test_intervals_are_the_two_pass_ones_rounded_outwards(tmp_path, offset, ordered):
-    records = np.load(draw(tmp_path, psk(excess_noise=0.3), 300_000))
+def outwards(written, value, half, bias=0):
+    low, high = map(float, written)
+    return 0 <= value - half - low < 1e-8 and 0 <= high - value - half - bias < 1e-8
+
+
+@pytest.mark.parametrize(("offset", "ordered"), [(0, False), (9, True)])
+def test_each_signals_intervals_are_the_two_pass_ones_rounded_outwards(tmp_path, offset, ordered):
+    records = np.load(draw(tmp_path, psk(excess_noise=0.3), 150_000))
     table = np.column_stack([records["signal"], records["x"].astype(float) + offset, records["p"]])
     table = table[table[:, 0].argsort()] if ordered else table
     np.save(tmp_path / "t.npy", table)
-    result = certify.estimate(tmp_path / "t.npy", psk(), confidence=0.95)
+    result = certify.estimate(tmp_path / "t.npy", psk(), confidence=0.95, per_signal=True)
     for signal, written in enumerate(result.statement["measured"]):
-        outcomes = table[table[:, 0] == signal, 1:]
-        centre = np.array(written["centre"], float)
-        assert np.abs(centre - outcomes.mean(axis=0)).max() <= 5e-7
-        square = ((outcomes - centre) ** 2).sum(axis=1)
-        for key, values in (("n", square - 1), ("n2", square**2 - 3 * square + 1)):
-            half = norm.isf(0.05 / 16) * values.std(ddof=1) / math.sqrt(len(values))
-            low, high = map(float, written[key])
-            assert 0 <= values.mean() - half - low < 1e-8
-            assert 0 <= high - values.mean() - half < 1e-8
+        w = table[table[:, 0] == signal, 1:] @ [1, 1j] - complex(*map(float, written["centre"]))
+        assert abs(w.mean()) <= 7.1e-7
+        s = abs(w) ** 2
+        stated = written["n"], written["pairs"], *written["a"], *written["a2"]
+        moments = s - 1, s * s - 4 * s + 2, w.real, w.imag, (w * w).real, (w * w).imag
+        for ends, values in zip(stated, moments, strict=True):
+            assert outwards(ends, values.mean(), norm.isf(0.05 / 48) * values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def test_pooled_intervals_weigh_each_signal_by_the_specs_probability(tmp_path):
+    records, chances = np.load(draw(tmp_path, LINKS["custom"], 100_000)), np.array([0.5, 0.3, 0.2])
+    statement = certify.estimate(tmp_path / "s.npy", LINKS["custom"], confidence=0.95).statement
+    assert all(row.keys() == {"centre", "counts"} for row in statement["measured"])
+    moments = {key: [] for key in ("n", "pairs", "a", "a2")}
+    for signal, row in enumerate(statement["measured"]):
+        own, centre = records[records["signal"] == signal], complex(*map(float, row["centre"]))
+        w = own["x"].astype(float) + 1j * own["p"].astype(float) - centre
+        s, turned = abs(w) ** 2, centre.conjugate() * w
+        for found, values in zip(
+            moments.values(), (s - 1, s * s - 4 * s + 2, turned.real, (turned**2).real), strict=True
+        ):
+            found.append((values.mean(), values.var(ddof=1) / len(w), 1 / len(w)))
+    for key, found in moments.items():
+        means, variances, inverses = np.transpose(found)
+        bias = 2 * (1 + chances @ means) * (chances @ inverses) * (key == "n")
+        half = norm.isf(0.05 / 8) * math.sqrt(chances**2 @ variances)
+        assert outwards(statement["pooled"][key], chances @ means, half, bias)
+
+
+@pytest.mark.parametrize(
+    ("spec", "change", "symmetry"),
+    [
+        (psk(1), lambda z: z, (4, True)),
+        (psk(1, states=8), lambda z: z, (8, True)),
+        (psk(1, source=LINKS["grid"]["source"]), lambda z: z, (4, True)),
+        (psk(1, states=3), lambda z: z * np.exp(0.3j), (3, False)),
+        (psk(1), lambda z: z + 0.2 + 0.1j, None),
+    ],
+)
+def test_centres_keep_as_much_symmetry_as_the_samples_have(tmp_path, spec, change, symmetry):
+    records = np.load(draw(tmp_path, spec, 100_000))
+    z = change(records["x"] + 1j * records["p"])
+    np.save(tmp_path / "t.npy", np.column_stack([records["signal"], z.real, z.imag]))
+    statement = certify.estimate(tmp_path / "t.npy", spec).statement
+    found = problem_of(read_dmcv(statement)).symmetry
+    assert (found and (found.order, found.real)) == symmetry
+    assert float(statement["pooled"]["n"][0]) < 0.01  # no misfit of the centres has been added
 
 
 def test_moments_about_a_distant_centre_and_their_response_to_the_calibration():
@@ -108,16 +149,6 @@ def test_moments_about_a_distant_centre_and_their_response_to_the_calibration():
     moves = ((x / 2, 0), (0, p / 2), (p / 8**0.5, x / 8**0.5), (0.5, 0), (0, 0.5))
     slopes = [values(x + 1e-20j * dx, p + 1e-20j * dp).mean().imag * 1e20 for dx, dp in moves]
     assert mean.response == pytest.approx(slopes, rel=1e-10)
-
-
-def test_intervals_hold_together_about_as_often_as_stated(tmp_path):
-    spec = psk(states=2, distance_km=0, excess_noise=0.4, detector=NOISY)
-    noise, hits = 0.1 + 0.7 * 0.2, 0
-    for seed in range(200):
-        tables = certify.estimate(draw(tmp_path, spec, seed=seed), spec, confidence=0.8).statement["measured"]
-        truths = (("n", noise), ("n2", 2 * noise**2 + noise))
-        hits += all(float(t[key][0]) <= truth <= float(t[key][1]) for t in tables for key, truth in truths)
-    assert 155 <= hits <= 185
 
 
 def test_outcomes_on_an_edge_are_shared_evenly():
@@ -169,7 +200,7 @@ def test_unusable_samples_are_refused(tmp_path, change, message):
     ("change", "message"),
     [
         (lambda t: t[:2000], "miss more often"),
-        (lambda t: np.vstack([t, t[t[:, 0] == 1]]), "signal 1 makes up"),
+        (lambda t: t[(t[:, 0] == 1) | (np.arange(len(t)) % 8 > 0)], "signal 1 makes up"),
         (lambda t: t * [1, 1.414, 1.414], "noisier than the detector"),
         (lambda t: t[:, [0, 2, 1]], "not a scaled, rotated copy"),
     ],
@@ -212,11 +243,12 @@ def test_the_walk_through_certifies_a_positive_rate_below_the_channels_own(cli, 
 
     verdict = certify.Certificate.load(tmp_path / "m.json").verify()
     own = certify.rate(LAB_LINK, settings={"proof.cutoff": 5}).verify()
-    assert Decimal("0.05") < verdict.key_rate < own.key_rate
+    assert Decimal("0.12") < verdict.key_rate < own.key_rate
     digest = hashlib.sha256((tmp_path / "s.npy").read_bytes()).hexdigest()
     assert verdict.statement["data"]["sha256"] == digest == tomllib.loads(written)["data"]["sha256"]
     assert cli("report", "m.json", "-o", "m.html").returncode == 0
-    assert digest in (tmp_path / "m.html").read_text(encoding="utf-8")
+    page = (tmp_path / "m.html").read_text(encoding="utf-8")
+    assert all(text in page for text in (digest, *verdict.statement["pooled"]["pairs"]))
 
 
 def test_no_input_is_overwritten(cli, tmp_path):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -52,7 +52,6 @@ def estimate(
         first_signal=first_signal,
     )
     estimation.check_output(output, spec, *run.paths, *(vacuum or ()), *(dark or ()))
-    pooling: dict[str, Any] = {"per_signal": True} if per_signal else {}
     with common.progress_line() as progress:
         result = estimation.estimate(
             run,
@@ -61,9 +60,9 @@ def estimate(
             vacuum=vacuum,
             dark=dark,
             confidence=confidence,
+            per_signal=per_signal,
             settings=parse_settings(settings or []),
             progress=progress,
-            **pooling,
         )
     result.save(output)
     data = result.statement["data"]

@@ -92,7 +92,7 @@ def estimate(
     vacuum: Files | Capture | None = None,
     dark: Files | Capture | None = None,
     confidence: Number = "0.999",
-    per_signal: bool = True,
+    per_signal: bool = False,
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> MeasuredSpec:

@@ -21,7 +21,7 @@ from proofs.protocols.dmcv.source import Psk, Source
 CENTRE_PLACES, MOMENT_PLACES = 6, 8
 SYMMETRIC_PLACES = 16  # for rotations that take no short decimal to another
 NEGLIGIBLE = 0.4  # the standard errors of ⟨n⟩ that symmetric centres may add to it
-WRITTEN: tuple[str, ...] = ("n", "n2")
+WRITTEN: tuple[str, ...] = ("n", "pairs", "a", "a2")
 _RADIAL = {"n": terms(s=1, one=-1), "n2": terms(ss=1, s=-3, one=1), "pairs": terms(ss=1, s=-4, one=2)}
 _POWERS = {"a": 1, "a2": 2}
 

@@ -10,6 +10,7 @@ _MOMENTS = ("n", "n2", "pairs")
 
 def lines(statement: Mapping[str, Any]) -> list[str]:
     keys = ["centre", *(key for key in _MOMENTS if key in statement["measured"][0])]
+    pooled = statement.get("pooled", {})
     rows = [["signal", "samples", *keys]]
     for signal, table in enumerate(statement["measured"]):
         rows.append([str(signal), f"{sum(map(int, table['counts'])):,}", *(_pair(table[key]) for key in keys)])
@@ -17,12 +18,12 @@ def lines(statement: Mapping[str, Any]) -> list[str]:
     return [
         *_calibration(statement),
         *("".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True)) for row in rows),
-        *(f"  {f'pooled {key}':<16}{_pair(ends)}" for key, ends in statement.get("pooled", {}).items()),
+        *(f"  {f'pooled {key}':<16}{_pair(pooled[key])}" for key in (*_MOMENTS, "a", "a2") if key in pooled),
     ]
 
 
 def _pair(values: list[str]) -> str:
-    return "[{:>9.11}, {:>9.11}]".format(*values)
+    return "[{:>11.11}, {:>11.11}]".format(*values)
 
 
 def _calibration(statement: Mapping[str, Any]) -> list[str]:

@@ -32,6 +32,11 @@ MEANINGS = {
     "channel.loss_db": "Loss (dB)",
     "channel.transmittance": "Transmittance η",
     "channel.excess_noise": "Excess noise ξ (shot-noise units, at the input)",
+    "pooled.n": "Pooled ⟨n⟩, after the detector",
+    "pooled.n2": "Pooled ⟨n²⟩, after the detector",
+    "pooled.pairs": "Pooled ⟨n(n − 1)⟩, after the detector",
+    "pooled.a": "Pooled ⟨a⟩, weighted by each centre's conjugate",
+    "pooled.a2": "Pooled ⟨a²⟩, weighted by that conjugate squared",
     "channel.phase_flip": "Phase-flip probability",
     "detector.efficiency": "Detector efficiency",
     "detector.electronic_noise": "Electronic noise (shot-noise units)",
@@ -53,6 +58,7 @@ MEANINGS = {
     "reconciliation.error_rate": "Error rate",
     "proof.reduction": "Reduction",
     "proof.cutoff": "Photon-number cutoff N",
+    "proof.quadratures": "⟨a⟩ and ⟨a²⟩ are constrained too",
     "proof.source_cutoff": "Most source photons that give key",
     "alice.state": "Alice's state",
     "alice.constraint": "Form of the constraint on Alice's state",
@@ -65,6 +71,7 @@ MEANINGS = {
     "data.confidence": "Stated confidence of the intervals",
     "data.vacuum_variance": "Vacuum variance of the samples",
 }
+COLUMNS = {"centre": "Centre", "n": "⟨n⟩", "n2": "⟨n²⟩", "pairs": "⟨n(n − 1)⟩", "a": "Re, Im ⟨a⟩", "a2": "Re, Im ⟨a²⟩"}
 
 
 def spelled(value: Any) -> str:
@@ -103,10 +110,11 @@ def parameter_blocks(statement: dict[str, Any]) -> list[Block]:
 
 
 def _moments(signals: list[dict[str, Any]]) -> list[Block]:
-    rows = [(str(i), *(spelled(signal[key]) for key in ("centre", "n", "n2"))) for i, signal in enumerate(signals)]
+    keys = [key for key in COLUMNS if any(key in signal for signal in signals)]
+    rows = [(str(i), *(spelled(signal.get(key, "")) for key in keys)) for i, signal in enumerate(signals)]
     blocks: list[Block] = [
-        Paragraph("Measured moments, after the detector", "heading"),
-        Rows(("Signal", "Centre", "⟨n⟩", "⟨n²⟩"), rows, exact=(1, 2, 3)),
+        Paragraph(f"{'Measured moments' if 'n' in keys else 'Centres'}, after the detector", "heading"),
+        Rows(("Signal", *(COLUMNS[key] for key in keys)), rows, exact=tuple(range(1, len(keys) + 1))),
     ]
     counted = [(str(i), signal["counts"]) for i, signal in enumerate(signals) if "counts" in signal]
     if counted:

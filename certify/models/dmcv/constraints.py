@@ -101,8 +101,12 @@ def with_orbits(symmetry: Symmetry | None, link: Link, amplitudes: Array, count:
         return None
     orbits = list(symmetry.observables)
     for members in ([j // 2 for j in orbit] for orbit in symmetry.observables[::2]):
-        for index, (power, imaginary) in enumerate(((1, False), (1, True), (2, False), (2, True))):
-            turns = not amplitudes[members[0]] and power % symmetry.order  # a signal at the origin has no direction
-            if not turns and not (imaginary and symmetry.real):
-                orbits.append([2 * states + 4 * i + index for i in members])
+        # The reflection negates the part across a signal. That part vanishes on an axis, and has two orbits off it.
+        sides = np.sign(np.round(np.sin(symmetry.order * np.angle(amplitudes)), 9))
+        across = [[i for i in members if sides[i] == side] for side in (-1, 1)] if symmetry.real else [members]
+        for power in (1, 2):
+            if amplitudes[members[0]] or not power % symmetry.order:  # a signal at the origin has no direction
+                first = 2 * states + 2 * (power - 1)
+                orbits.append([first + 4 * i for i in members])
+                orbits += [[first + 4 * i + 1 for i in half] for half in across if half]
     return replace(symmetry, observables=orbits)
