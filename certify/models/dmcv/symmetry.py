@@ -9,6 +9,7 @@ import numpy as np
 
 from certify.models.dmcv.geometry import Region
 from certify.solver.problem import Array, Symmetry
+from certify.solver.spectral import eigh
 
 Move = Callable[[Array], Array]
 
@@ -43,7 +44,7 @@ def _real_basis(vectors: Array, mirror: Sequence[int]) -> Array:
         return vectors
     both = np.hstack([vectors, 1j * vectors])
     fixed = both + both[list(mirror)].conj()
-    values, mixing = np.linalg.eigh((fixed.conj().T @ fixed).real)
+    values, mixing = eigh((fixed.conj().T @ fixed).real)
     count = vectors.shape[1]
     return fixed @ (mixing[:, count:] / np.sqrt(values[count:]))
 

@@ -43,11 +43,6 @@ def own_slope(x: Array, log_nu: float, beta: float) -> Array:
     return -np.expm1(log_nu) - (1 - beta) * np.expm1(-beta * np.log(x)) / beta
 
 
-def _values(spectrum: Spectrum) -> Array:
-    """A term's eigenvalues, as k(x)_ii = x_i."""
-    return spectrum.curvature.diagonal()
-
-
 @dataclass(frozen=True)
 class Branch:
     """An announcement, which stands for `copies` of itself: its total on each cone, and a symbol of each orbit."""
@@ -64,20 +59,19 @@ class Tangent:
     def __init__(self, branch: Branch, factors: Sequence[Array], beta: float) -> None:
         self.branch, self.beta = branch, beta
         totals = [Spectrum(term, factors) for term in branch.totals]
-        self.trace = max(sum(float(_values(total).sum()) for total in totals), 1e-250)
+        self.trace = max(sum(float(total.x.sum()) for total in totals), 1e-250)
         self.tilted = list(factors)
         frames = {}
         for total in totals:
             ((cone, w),) = total.vectors.items()
-            values = _values(total)
-            x = np.maximum(values / self.trace, LEAST_EIGENVALUE)
+            x = np.maximum(total.x / self.trace, LEAST_EIGENVALUE)
             self.tilted[cone] = factors[cone] + (factors[cone] @ w * np.expm1(-beta / 2 * np.log(x))) @ dagger(w)
-            total.curvature = curvature(values * x**-beta)
+            total.curvature = curvature(total.x * x**-beta)
             frames[cone] = w, x
         self.symbols = {z: Spectrum(term, self.tilted) for z, term in branch.symbols.items()}
         self.spectra = [*totals, *self.symbols.values()]
 
-        spectra = [_values(symbol) / self.trace for symbol in self.symbols.values()]
+        spectra = [symbol.x / self.trace for symbol in self.symbols.values()]
         counts = [symbol.weight / branch.copies for symbol in self.symbols.values()]
         log_nu = log_norm(spectra, counts, np.concatenate([x for _, x in frames.values()]), beta)
         self.entropy = -branch.copies * self.trace * np.expm1(log_nu) / beta
@@ -88,5 +82,5 @@ class Tangent:
             slopes = power_slope(x, beta) / beta
             for z, symbol in self.symbols.items():
                 v = dagger(w) @ symbol.vectors[cone]
-                inner = inner - symbol.weight * ((v * (_values(symbol) * self.excess[z])) @ dagger(v)) * slopes
+                inner = inner - symbol.weight * ((v * (symbol.x * self.excess[z])) @ dagger(v)) * slopes
             self.gradient[cone] = w @ inner @ dagger(w)
