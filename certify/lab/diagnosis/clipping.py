@@ -42,7 +42,7 @@ class _End:
     def pile(self, tests: int) -> int:
         """The count at the very end, if it is far above its neighbours': in a tail, counts fall outwards."""
         *inner, last = (self.counts[value] for value in sorted(self.counts))
-        if not inner or last < 4:
+        if not inner or last < 4 or last <= inner[-1]:
             return 0
         from scipy.special import bdtrc, pdtrc
 

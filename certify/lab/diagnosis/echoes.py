@@ -12,7 +12,7 @@ from certify.lab.diagnosis.findings import OVERSTATES, Finding, folds
 from certify.lab.diagnosis.noise import Residuals
 from certify.solver.problem import Array
 
-ALL_OF, THEN_EVERY = 32, 16  # a capture's first batches are all transformed, and then one in so many
+SPARSEST = 32  # a capture's first batches are all transformed, then ever fewer, down to one in so many
 FEWEST_PAIRS = 400
 NEAR = 32  # the lags that count towards the intervals' width
 FAINT = 0.005  # the least correlation that is worth a note
@@ -37,15 +37,15 @@ class Echoes:
         self.batches = 0
 
     def add(self, signals: Array, amplitudes: Array, residuals: Residuals) -> None:
-        from scipy.fft import fft
-
         self.batches += 1
-        if len(signals) <= FEWEST_PAIRS or (self.batches > ALL_OF and self.batches % THEN_EVERY):
+        if len(signals) <= FEWEST_PAIRS or self.batches % min(2 ** (self.batches // 9).bit_length(), SPARSEST):
             return
         limit = 6 * np.sqrt(np.median(residuals.squares[:512]))  # or else two spikes would pass for a correlation
         sent = amplitudes.take(signals)
         sent -= sent.mean()
-        noise, symbols = fft([residuals.u.clip(-limit, limit) + 1j * residuals.v.clip(-limit, limit), sent], PIECE_ROWS)
+        noise, symbols = np.fft.fft(
+            [residuals.u.clip(-limit, limit) + 1j * residuals.v.clip(-limit, limit), sent], PIECE_ROWS
+        )
         self.spectra[0] += noise.real**2 + noise.imag**2
         self.spectra[1] += noise * np.roll(noise[::-1], 1)
         self.spectra[2] += noise * symbols.conj()
@@ -53,9 +53,7 @@ class Echoes:
         self.power += np.vdot(sent, sent).real
 
     def findings(self, tests: int) -> tuple[list[Finding], Echo | None]:
-        from scipy.fft import ifft
-
-        sums, lags = ifft(self.spectra), np.arange(PIECE_ROWS)
+        sums, lags = np.fft.ifft(self.spectra), np.arange(PIECE_ROWS)
         pairs = sum(
             (
                 count * ((size - lags).clip(0) + (size - PIECE_ROWS + lags).clip(0))

@@ -37,11 +37,11 @@ class Scatter:
         self.captures: dict[int, Array] = {}  # the same sums, and the degrees of freedom
         self.fourth = np.zeros(3)  # the sums of u⁴, v⁴ and (u² + v²)²
 
-    def add(self, signals: Array, x: Array, p: Array, capture: int) -> Residuals:
-        states = len(self.sizes)
-        added = np.bincount(signals, minlength=states)
+    def add(self, signals: Array, x: Array, p: Array, totals: Array, capture: int) -> Residuals:
+        """`totals` holds each signal's sums of 1, x and p over the batch."""
+        states, added = len(self.sizes), totals[0]
         sizes = np.maximum(self.sizes + added, 1)
-        moves = (np.array([np.bincount(signals, part, states) for part in (x, p)]) - added * self.means) / sizes
+        moves = (totals[1:] - added * self.means) / sizes
         self.means += moves
         u, v = x - self.means[0].take(signals, mode="clip"), p - self.means[1].take(signals, mode="clip")
         uu, vv = u * u, v * v

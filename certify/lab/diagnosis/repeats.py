@@ -18,6 +18,7 @@ HARMLESS = 0.01  # the share by which repeats may raise a mean's variance and dr
 MARGIN = 4  # over the coincidences that the values' resolution explains
 
 _ODD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
+_POWERS, _HALF = _ODD[0] ** np.arange(WINDOW, dtype=np.uint64), np.uint64(32)
 
 
 class _Sketch:
@@ -38,8 +39,9 @@ class _Sketch:
 
     def _merge(self) -> None:
         merged = np.concatenate([self.hashes, *self.pending])
-        hashes, places = np.unique(merged, return_inverse=True)
-        counts = np.bincount(places, np.append(self.counts, np.ones(len(merged) - len(self.counts))))
+        hashes, counts = np.unique(merged, return_counts=True)
+        counts = counts.astype(float)
+        counts[hashes.searchsorted(self.hashes)] += self.counts - 1
         self.hashes, self.counts, self.pending, self.waiting = hashes[:KEPT], counts[:KEPT], [], 0
         if len(hashes) > KEPT:
             self.bar = hashes[KEPT - 1]
@@ -57,10 +59,15 @@ def _equal_pairs(values: Array) -> float:
     return 2.0 * (np.arange(len(ordered)) - ordered.searchsorted(ordered)).sum()
 
 
-def _chance(pairs: Array, keys: Array) -> float:
+def _keys(x: Array, p: Array) -> Array:
+    """Each sample's two values of single precision, as one integer."""
+    return np.stack([x, p], axis=-1).view(np.uint64)[..., 0]
+
+
+def _chance(x: Array, p: Array) -> float:
     """The chance that x agrees, times the chance that p does. A few more pairs cover what was too rare to see."""
-    both, every = _equal_pairs(keys), len(keys) * (len(keys) - 1)
-    return math.prod(min((_equal_pairs(column) - both + 2) / max(every - both, 1), 1) for column in pairs.T)
+    both, every = _equal_pairs(_keys(x, p)), len(x) * (len(x) - 1)
+    return math.prod(min((_equal_pairs(column) - both + 2) / max(every - both, 1), 1) for column in (x, p))
 
 
 def _rises(sizes: Array) -> Array:
@@ -73,7 +80,7 @@ def _rises(sizes: Array) -> Array:
 
 def _mixed(keys: Array) -> Array:
     hashes = keys * _ODD[0]
-    hashes ^= hashes >> np.uint64(32)
+    hashes ^= hashes >> _HALF
     hashes *= _ODD[1]
     return hashes
 
@@ -96,26 +103,29 @@ class Repeats:
 
     def add(self, x: Array, p: Array, fresh: bool) -> None:
         """`fresh` says that a capture starts, whose values may be resolved more or less finely."""
-        pairs = np.empty((len(x), 2), np.float32)
         with np.errstate(all="ignore"):
-            pairs[:, 0], pairs[:, 1] = x, p
-            squares = pairs * pairs
-            rises = _rises(squares[:, 0] + squares[:, 1])
-        pairs += 0  # −0 is 0
-        keys = pairs.view(np.uint64).ravel()
-        self.samples += len(keys)
-        self.zeros += len(keys) - int(np.count_nonzero(keys))
-        self.stuck += int(np.count_nonzero(keys[1:] == keys[:-1]))
-        if fresh or self.batches < 32 or not self.batches % 8:
-            self.chance = _chance(pairs[:PROBE], keys[:PROBE])
+            x, p = x.astype(np.float32), p.astype(np.float32)
+            rises = _rises(x * x + p * p)
+        x += 0  # −0 is 0
+        p += 0
+        if fresh or self.batches < 16 or not self.batches % 8:
+            self.chance = _chance(x[:PROBE], p[:PROBE])
         self.batches += 1
-        self.roots += len(keys) * math.sqrt(self.chance)
-        self.chances += len(keys) * self.chance
+        self.samples += len(x)
+        self.roots += len(x) * math.sqrt(self.chance)
+        self.chances += len(x) * self.chance
+        self.zeros += int(np.count_nonzero((x == 0) & (p == 0)))
+        self.stuck += int(np.count_nonzero((x[1:] == x[:-1]) & (p[1:] == p[:-1])))
 
-        self.singles.add(_mixed(keys))
+        # The upper half of a sample's hash is cheap, and rules out most samples.
+        upper = x.view(np.uint32) * np.uint32(0x9E3779B1) + p.view(np.uint32) * np.uint32(0x85EBCA77)
+        rows = np.flatnonzero(upper <= np.uint32(self.singles.bar >> _HALF))
+        self.singles.add(upper[rows].astype(np.uint64) << _HALF | _mixed(_keys(x[rows], p[rows])) >> _HALF)
+
         anchors = np.flatnonzero(rises[:-64] == ANCHOR)[:, None]
-        self.shapes.add(_mixed(rises[anchors + np.arange(8, 72, 8)].view(np.uint64).ravel()))
-        self.windows.add(_mixed(_mixed(keys[anchors + np.arange(WINDOW)]) @ _ODD[0] ** np.arange(WINDOW, dtype="u8")))
+        self.shapes.add(_mixed(rises.take(anchors + np.arange(8, 72, 8)).view(np.uint64).ravel()))
+        rows = anchors + np.arange(WINDOW)
+        self.windows.add(_mixed(_mixed(_keys(x.take(rows), p.take(rows))) @ _POWERS))
 
     def findings(self, crowding: float, signal_to_noise: float) -> Iterator[Finding]:
         """`crowding` is how much likelier x and p agree together than if they were independent."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from certify.lab.diagnosis.findings import OVERSTATES, Finding, chi_squared, folds, percent, sigmas
-from certify.lab.diagnosis.noise import Residuals, shortfall
+from certify.lab.diagnosis.noise import Residuals, Scatter, shortfall
 from certify.solver.problem import Array
 
 BLOCKS = 512
@@ -49,7 +49,8 @@ class Timeline:
         self.sums = np.zeros((5, BLOCKS), complex)
         self.width, self.samples = 32, 0
 
-    def add(self, signals: Array, x: Array, p: Array, residuals: Residuals) -> None:
+    def add(self, signals: Array, x: Array, p: Array, scatter: Scatter, capture: int) -> Residuals:
+        """The batch goes on to `scatter`, which needs the same sums."""
         count, states = len(x), len(self.amplitudes)
         while self.samples + count > self.width * BLOCKS:
             self.sums = np.hstack([self.sums[:, ::2] + self.sums[:, 1::2], np.zeros((5, BLOCKS // 2))])
@@ -59,6 +60,7 @@ class Timeline:
         sizes = np.diff(starts, append=count)
         cells = signals + np.repeat(np.arange(len(starts)) * states, sizes) if len(starts) > 1 else signals
         counts, xs, ps = (np.bincount(cells, part, len(starts) * states).reshape(-1, states) for part in (None, x, p))
+        residuals = scatter.add(signals, x, p, np.sum([counts, xs, ps], axis=1), capture)
         conjugates = self.amplitudes.conj()
         self.sums[:, first : first + len(starts)] += [
             (xs + 1j * ps) @ conjugates,
@@ -68,6 +70,7 @@ class Timeline:
             sizes,
         ]
         self.samples += count
+        return residuals
 
     @property
     def _blocks(self) -> Array:
