@@ -85,6 +85,7 @@ def test_without_one_check_the_search_finds_a_forgery(check, name):
         ("widened marginal", "singular-source", "negative source", "claim"),
         ("relative miss", "qubit-states", "shrunken observable", "state"),
         ("measured n2", "counted-state", "shift moment", "state"),
+        ("huge multipliers", "qubit-states", "buried observable", "conditional"),
         ("no state", "qubit-states", "drop exhibits", "conditional"),
         ("count agreement", "named-channel", "sharpen", "conditional"),
         ("error rate", "bb84-tables", "lower leak", "unusable"),

@@ -5,6 +5,8 @@ import pytest
 
 import certify
 import proofs
+from certify.models import build_model
+from certify.specs import load_spec
 from tests import hostile
 from tests.forging.targets import measured_bb84, measured_bpsk, target
 
@@ -65,3 +67,23 @@ def test_wide_tables_do_not_put_an_honest_error_rate_in_doubt(errors):
         table["probabilities"] = [[[max(a - 0.003, 0), b + 0.003] for a, b in row] for row in table["probabilities"]]
     spec["reconciliation"]["error_rate"] = errors
     assert certify.rate(spec).verify().status == "proved"
+
+
+def test_a_link_that_is_not_gaussian_may_state_its_own_leak_without_counts():
+    """The state in the middle of all that fit has lost more light than the link, and so would leak more."""
+    spec = measured_bpsk(jitter=0.2, width=0) | {"reconciliation": {"efficiency": 0.99}}
+    spec["reconciliation"] = {"leak": -build_model(load_spec(spec)).offset}
+    for row in spec["measured"]:
+        del row["counts"]
+    assert certify.rate(spec).verify().status == "proved"
+
+
+@pytest.mark.parametrize(("sign", "fault"), [(-1, "not positive semidefinite"), (1, "exceeds its stated norm")])
+def test_scaling_an_observable_down_does_not_take_it_past_the_checks(sign, fault):
+    def verify(entry, norm):
+        observable = {"matrix": hostile.array((2, 2), entry), "value": ["-1", "1"], "norm": norm}
+        return proofs.verify(hostile.blank(hostile.matrices(observable=[observable], projection={"weight": "0.1"})))
+
+    assert verify(1e-20, "1e-20").proved
+    with pytest.raises(proofs.InputError, match=fault):
+        verify(sign * 1e-20, "1e-21")

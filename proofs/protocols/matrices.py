@@ -12,13 +12,13 @@ from flint import acb, acb_mat, arb, fmpq
 
 from proofs import limits
 from proofs.core.attack import attack_entropy
-from proofs.core.balls import log2, norm_bound, scalar
+from proofs.core.balls import log2, norm_bound, scalar, total
 from proofs.core.blocks import Blocks, Entry, finest_blocks, one_block
 from proofs.core.checks import Checks
 from proofs.core.definite import is_positive_definite
 from proofs.core.lemmas import require_plausible
 from proofs.core.problem import Announcement, FiniteProblem, Interval, Marginal
-from proofs.core.states import State, Widening
+from proofs.core.states import MOST_MISS, State, Widening
 from proofs.core.weight import projected, weight_reduction
 from proofs.errors import InputError
 from proofs.protocols import common
@@ -33,6 +33,7 @@ from proofs.reading.witness import Dual, read_duals
 # positive parts, and the bound pays for the excess: these two numbers only say how much rounding is let in.
 NEGATIVITY = fmpq(1, 10**13)
 EFFECT_SUM = 1 + fmpq(1, 10**9)
+MOST_LEVERAGE = 10**10  # multipliers past this could turn the rounding of doubles into a millionth of a bit
 TINY = fmpq(1, 10**500)  # below any matrix that is not zero
 
 
@@ -42,6 +43,16 @@ class Observable:
     low: fmpq
     high: fmpq
     norm: fmpq | None
+
+    @property
+    def scale(self) -> fmpq:
+        """A positive upper bound on the Frobenius norm."""
+        return norm_bound(acb_mat([[x for *_, x in self.matrix.entries()]])).fmpq() + TINY
+
+    @property
+    def rounding(self) -> fmpq:
+        """How far it may pass its bounds. Scaling a matrix down must not take it past the checks."""
+        return min(NEGATIVITY, self.scale * MOST_MISS)
 
 
 @dataclass(frozen=True)
@@ -103,9 +114,10 @@ class Matrices:
         """Prove what the matrices themselves can show, or name the one at fault."""
         effects = [effect for row in self.effects for effect in row]
         overlaps = [] if self.overlaps is None else [self.overlaps]
-        projected_observables = [o.matrix for o in self.observables] if self.weight > 0 else []
-        for matrix in (*effects, *overlaps, *projected_observables):
-            _require_above(self.blocks, matrix.entries(), NEGATIVITY, f"{matrix.name} is not positive semidefinite")
+        positive = [(matrix, NEGATIVITY) for matrix in (*effects, *overlaps)]
+        positive += [(o.matrix, o.rounding) for o in self.observables if self.weight > 0]
+        for matrix, depth in positive:
+            _require_above(self.blocks, matrix.entries(), depth, f"{matrix.name} is not positive semidefinite")
         room = EFFECT_SUM - len(effects) * NEGATIVITY
         for part in self.blocks.cut(chain.from_iterable(effect.entries() for effect in effects)):
             _require(scalar(room, part.nrows()) - part, "the effects of announcement sum to more than 1")
@@ -113,7 +125,9 @@ class Matrices:
             if observable.norm is not None:
                 negated = [(i, j, -x) for i, j, x in observable.matrix.entries()]
                 fault = f"{observable.matrix.name} exceeds its stated norm"
-                _require_above(self.blocks, negated, observable.norm + NEGATIVITY, fault)
+                _require_above(
+                    self.blocks, negated, observable.norm + (observable.rounding if self.weight else NEGATIVITY), fault
+                )
         if self.alice is not None:
             _require(
                 self.alice.balls() + scalar(NEGATIVITY, self.alice.size), "alice.state is not positive semidefinite"
@@ -197,6 +211,7 @@ class Matrices:
             reduction="weight",
             consistent=bool(shown),
             assumptions=self._assumptions(),
+            conditions=self._doubts(dual) if shown else (),
             attack=attack,
             widening=widening.most if shown else None,
             leans=self._leans(dual),
@@ -208,8 +223,18 @@ class Matrices:
         if shown:
             entries = observable.matrix.entries()
             values = [self.blocks.expectation(state.blocks, entries) for state in shown]
-            low, high = widening.interval(low, high, values, norm_bound(acb_mat([[x for *_, x in entries]])) + TINY)
+            low, high = widening.interval(low, high, values, observable.scale)
         return projected(low, high, self.weight, observable.norm)
+
+    def _doubts(self, dual: Dual) -> list[str]:
+        """Constraints that are dependent but for their rounding state a further one, which huge multipliers can use."""
+        terms = [abs(y) * o.scale for y, o in zip(dual.y.vector(), self.observables, strict=True)]
+        if total(terms) + (dual.y_s or 0) <= MOST_LEVERAGE:
+            return []
+        return [
+            "The proof multiplies the constraints by over 10¹⁰, so the rate may rest on how the matrices were rounded."
+            " Leave out nearly dependent observables, or give constraints.tolerance."
+        ]
 
     def _leans(self, dual: Dual) -> list[Lean]:
         found = [Lean(("observable", j, "value"), linear(y)) for j, y in enumerate(dual.y.vector())]

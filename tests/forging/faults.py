@@ -9,6 +9,7 @@ from proofs import verifier
 from proofs.core import attack
 from proofs.core.checks import Checks
 from proofs.core.states import Widening
+from proofs.protocols import matrices
 from proofs.protocols.bb84 import statistics
 from proofs.protocols.dmcv import leak, proof
 from proofs.verdict import NO_STATE, Verdict
@@ -33,6 +34,7 @@ RULES = {
     "widened marginal": [(Widening, "marginal", lambda *given: _marginal(*given) * arb(0))],
     "relative miss": [(Widening, "interval", lambda self, low, high, values, *_: _interval(self, low, high, values))],
     "measured n2": [(proof, "require_unmixed", lambda *_: None)],
+    "huge multipliers": [(matrices, "MOST_LEVERAGE", 10**999)],
     "no state": [(Verdict, "status", property(_trusting))],
     "count agreement": [(leak, "disagreement", lambda *_: None)],
     "error rate": [(statistics, "ROUNDED", 1), (statistics, "GROSS", 1)],

@@ -208,6 +208,7 @@ CHANGES = {
     "nudge": _nudge,
     "conflicting equalities": _conflicting_equalities,
     "shrunken observable": _shrunken_observable,
+    "buried observable": _buried_observable,
     "negative source": _negative_source,
     "conflicting cells": _conflicting_cells,
     "few counts": _on_counts(_few_counts),

@@ -65,9 +65,17 @@ class Search:
         self.betas = outcomes.displacements(link, self.amplitudes)
         self.counts = {i: np.array(signal.counts, float) for i, signal in enumerate(self.signals) if signal.counts}
         self.leak = outcomes.leak(link, self.betas, self.probabilities)
-        self.counted = len(self.counts) == len(self.betas)
-        # No state can bring its Shannon limit under a stated leak that the counts themselves rule out.
-        self.reachable = self.counted and self._limit(outcomes.probabilities(link, self.betas)) <= self.leak + 1e-12
+        self.expected = self._expected()
+        # No state is sought to bring the Shannon limit under a stated leak that these counts rule out.
+        self.reachable = self._limit(self.expected[:, :-1] / self.expected.sum(axis=1)[:, None]) <= self.leak + 1e-12
+
+    def _expected(self) -> Array:
+        """The counts or, if some are missing, those of a million Gaussian outcomes about each centre."""
+        if len(self.counts) == len(self.betas):
+            return np.array(list(self.counts.values()))
+        photons = sum(box.share(self.probabilities) * float(sum(box.first)) / 2 for box in moments.boxes(self.link))
+        seen = outcomes.gaussian(self.link, self.betas, max(photons, 0.0)).clip(0)
+        return 1e6 * np.column_stack([seen, 1 - seen.sum(axis=1)])
 
     def _limit(self, probabilities: Array) -> float:
         return outcomes.leak_at(1.0, self.link, self.probabilities[:, None] * probabilities)
@@ -100,7 +108,7 @@ class Search:
         return gaussian_channels(self.link, self.amplitudes, misfit)
 
     def explains(self, channel: Channel) -> bool:
-        if not self.counts:
+        if not (self.counts or self.reachable):
             return True
         cells = self._cells(channel.gain, channel.thermal_photons)
         fits = all(
@@ -128,7 +136,7 @@ class Search:
                 quadrature = (phase * lowering + np.conj(phase) * lowering.T) / 2
                 constrain("centre", i, quadrature, -error - 1e-6 - slack, error + 1e-6 + slack)
         if limited:
-            surprise = outcomes.surprise(self.link, self.probabilities, np.array(list(self.counts.values())))
+            surprise = outcomes.surprise(self.link, self.probabilities, self.expected)
             part = outcomes.direct_sum(np.einsum("ir,rimn->imn", surprise, kept))
             extra.append(Observable("reconciliation", {0: part}, -np.inf, self.leak - 1e-12))
         return replace(base, observables=[*base.observables, *extra], symmetry=None)
@@ -155,7 +163,7 @@ def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
     except Infeasible as error:
         states.require_feasible(problem_of(replace(link, tail=True, cutoff=SCREEN_CUTOFF)))
         return Fit(notes=[f"no fitting state was found among those of few photons about each centre: there, {error}"])
-    if not search.counts:
+    if not (search.counts or search.reachable):
         return partial_fit
     for limited in (True, False) if search.reachable else (False,):
         with suppress(Infeasible):
