@@ -160,10 +160,13 @@ def _bb84_states(statement, exhibits):
     return Link(entropy, limit, miss, errors=owned / wrong if wrong else 1.0)
 
 
-def _exhibited(statement, exhibits):
+def _exhibited(statement, exhibits, split):
     if statement["protocol"] == "unbalanced-bb84":
         return _bb84_states(statement, exhibits)
-    (state,) = blocks_of(exhibits[0])
+    state = block_diag(*blocks_of(exhibits[0]))
+    if split:
+        order = np.argsort(np.concatenate(read_statement(statement)[0].split().blocks.members))
+        state = state[np.ix_(order, order)]
     return (matrices_link if statement["protocol"] == "matrices" else _dmcv_state)(statement, state)
 
 
@@ -176,4 +179,5 @@ def links(statement, witness):
     if named := witness.get("channel"):
         numbers = (number(named[key]) for key in ("transmittance", "phase", "thermal_photons"))
         found["channel"] = _dmcv_channel(statement, *numbers)
-    return found | {key: _exhibited(statement, witness[key]) for key in ("states", "attacks") if key in witness}
+    keys = (key for key in ("states", "attacks") if key in witness)
+    return found | {key: _exhibited(statement, witness[key], witness.get("split")) for key in keys}

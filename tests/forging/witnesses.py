@@ -21,7 +21,7 @@ def _numbers(witness, rng):
     """A random number or array. Keys are drawn evenly, or the many V_z and d_z would crowd out u."""
     groups = {}
     for node, key in places(witness):
-        if isinstance(node[key], str) or "base64" in node[key]:
+        if isinstance(node[key], str) or (isinstance(node[key], dict) and "base64" in node[key]):
             groups.setdefault(key if isinstance(key, str) else type(node[key]), []).append((node, key))
     return rng.choice(rng.choice(list(groups.values())))
 
