@@ -133,7 +133,7 @@ def _asymptotic(
         model = replace(
             model, problems=list(map(fit.take_in, model.problems)), witness={**model.witness, **fit.witness}
         )
-        solutions = [solve(problem, report) for problem in model.problems]
+        solutions = [model.solve_with(solve, problem, report) for problem in model.problems]
         if two_sided:
             searches = (map(fit.take_in, problems) for problems in model.attacks())
             attacks = [find_attack(search, lambda text: report(f"finding an attack: {text}")) for search in searches]

@@ -1,5 +1,6 @@
 """Advice names what would give key, and following it gives about what it says."""
 
+import json
 import re
 
 import pytest
@@ -63,6 +64,13 @@ def test_quadratures_are_proposed_where_they_give_key():
 def test_a_hopeless_link_is_told_so():
     (line,) = advise(certify.rate(psk(4, states=2, excess_noise=0.5)))
     assert "less noise" in line
+
+
+def test_the_command_advises_on_standard_error_only(cli, tmp_path):
+    (tmp_path / "lab.json").write_text(json.dumps(lab(1e6, cutoff=2)))
+    result = cli("rate", "lab.json", "-o", "c.json", "--json", "--unsigned")
+    assert result.returncode == 0 and float(json.loads(result.stdout)["key_rate"]) < 0
+    assert "advice: no key is proved" in result.stderr and "proof.reduction=tail" in result.stderr
 
 
 def test_a_good_rate_and_other_protocols_draw_no_advice():

@@ -10,6 +10,7 @@ import certify
 from benchmarks.interval_coverage import QPSK, Bench
 from certify.errors import Infeasible
 from certify.models import build_model
+from certify.models.dmcv import stand_in
 from certify.solver import barrier
 from certify.specs import load_spec
 from tests.support import psk
@@ -102,3 +103,18 @@ def test_a_channel_is_turned_to_fit_the_counts_where_symmetric_centres_hide_its_
     certificate = certify.rate(statement)
     assert certificate.verify().status == "proved"
     assert float(certificate["signed"]["witness"]["channel"]["phase"]) == pytest.approx(0.06, abs=0.02)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_symmetric_stand_in_proves_nearly_the_real_links_rate(monkeypatch, pooled):
+    centres = 0.6 * 1j ** np.arange(4) + [0.001, 0.002j, -0.001 + 0.001j, 0.002]
+    rows = [{"centre": c, "n": [0.002, 0.006 + k / 5000], "n2": [0, 0.012]} for k, c in enumerate(centres.tolist())]
+    spec = measured("tail", {}, source={"states": 4, "amplitude": 0.65}, detector={}, measured=rows)
+    if pooled:
+        spec["measured"] = [{"centre": row["centre"]} for row in rows]
+        spec["pooled"] = {"n": [0.002, 0.006], "pairs": [0, 0.004], "a": [-0.001, 0.001]}
+    direct = float(certify.rate(spec).verify().entropy)
+    monkeypatch.setattr(stand_in, "FEWEST_SIGNALS", 4)
+    certificate = certify.rate(spec)
+    assert 1e-7 < direct - float(certificate.verify().entropy) < 0.005
+    assert certificate.solver_gap == pytest.approx(direct - float(certificate.verify().entropy), abs=0.002)

@@ -37,7 +37,7 @@ def rate(
     as_json: common.JsonOption = False,
 ) -> None:
     """Prove a lower bound on a spec's key rate, and write the signed certificate. With a finite table, write a plan."""
-    from certify import proving
+    from certify import advice, proving
     from certify.files import check_writable
     from certify.specs import load_spec
     from certify.specs.settings import parse_settings
@@ -50,3 +50,5 @@ def rate(
         with common.progress_line() as progress:
             certificate = proving.rate(statement, solver=solver, two_sided=two_sided, key=private, progress=progress)
         common.deliver(certificate, output, as_json)
+    for line in advice.advise(certificate):
+        common.note(line)

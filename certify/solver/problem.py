@@ -156,7 +156,8 @@ class Model:
     """A statement's rate is offset + Σ factors[k] · (problem k's entropy). `witness` holds what needs no solver.
 
     A reduction loosens the constraints, so states are exhibited for the true ones. `fit` searches for them. `attacks`
-    gives, for each attack that a two-sided witness holds, the true problem on ever larger spaces.
+    gives, for each attack that a two-sided witness holds, the true problem on ever larger spaces. `solve_with`
+    applies a solver to one of the problems, and may take a short cut that the protocol knows.
     """
 
     problems: Sequence[Problem]
@@ -165,6 +166,7 @@ class Model:
     witness: Mapping[str, Any] = field(default_factory=dict)
     fit: Callable[[Progress], Fit] = lambda _: Fit()
     attacks: Callable[[], Sequence[Iterable[Problem]]] = tuple
+    solve_with: Callable[..., Any] = lambda solve, problem, progress: solve(problem, progress)
 
 
 def continuity(s: float, symbols: int) -> float:

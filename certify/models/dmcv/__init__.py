@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from certify.models.dmcv import exhibits, geometry, moments, outcomes
+from certify.models.dmcv import exhibits, geometry, moments, outcomes, stand_in
 from certify.models.dmcv.outcomes import displacements
 from certify.models.dmcv.problem import problem_of
 from certify.solver.problem import Model
@@ -25,4 +25,5 @@ def build(link: Link, centred: bool = False) -> Model:
         witness=witness,
         fit=partial(exhibits.find_fit, link, centred),
         attacks=lambda: [exhibits.attack_problems(link)],
+        solve_with=partial(stand_in.solve_link, link),
     )
