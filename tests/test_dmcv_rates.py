@@ -165,7 +165,7 @@ def test_noiseless_amplification_is_refused(centre, moments, reduction):
 
 @pytest.mark.parametrize("moments", [(0.002, 0.06), (0.003, 0.009)])
 def test_statistics_that_only_the_weight_reductions_slack_can_fit_are_refused(moments):
-    with pytest.raises(Infeasible, match="the dual is unbounded"):
+    with pytest.raises(Infeasible, match="no state fits"):
         certify.rate(measured_qpsk([moments] * 4, 4, centre=0.88))
 
 

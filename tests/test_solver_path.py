@@ -8,7 +8,8 @@ from certify.models import build_model
 from certify.solver import barrier
 from certify.solver.program import Builder
 from certify.solver.row_space import LARGE, RowSpace
-from certify.specs import load_spec
+from certify.solver.states import Shown
+from certify.specs import load_spec, template
 from tests.attacks import beam_splitter_rate
 from tests.support import psk
 
@@ -54,6 +55,11 @@ def test_a_link_without_symmetry_has_the_same_optimum_in_any_order_of_its_signal
 def test_bright_noiseless_signals_meet_the_beam_splitter_attack(distance, amplitude, reduction):
     certificate = certify.rate(psk(4, reduction, amplitude=amplitude, distance_km=distance, excess_noise=0))
     assert 0 <= beam_splitter_rate(distance, amplitude) - float(certificate.key_rate) < 2e-9
+
+
+def test_the_final_state_meets_the_constraints_to_rounding():
+    problem, solution = solve(template("matrices"))
+    assert Shown(problem, solution.candidate.states).miss() < 1e-14
 
 
 @pytest.mark.parametrize("length", [50, LARGE])
