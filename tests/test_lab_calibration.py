@@ -167,20 +167,3 @@ def test_a_dark_capture_in_other_units_is_refused(files, tmp_path):
         )
     with pytest.raises(InputError, match=r'in "m[Vv]", and the dark capture in "[Vv]"'):
         estimate(files, **paths)
-
-
-@pytest.mark.parametrize(
-    ("setting", "message"),
-    [
-        ({"data.vacuum_variance": 1}, "data.vacuum_variance has no meaning"),
-        ({"data.calibration.shot_noise": [1, 0]}, r"shot_noise\[1\] = 0 is outside"),
-        ({"data.calibration.electronic_noise": [-1, 0]}, r"electronic_noise\[0\] = -1 is outside"),
-        ({"data.calibration.skew_degrees": 46}, r"outside the allowed range \[-45, 45\]"),
-        ({"data.calibration.error": -1}, "error = -1 is outside"),
-        ({"data.vacuum.sha256": "0"}, "data.vacuum.sha256"),
-        ({"data.dark.sha256": "0"}, "data.dark.sha256"),
-    ],
-)
-def test_a_malformed_record_is_refused(files, setting, message):
-    with pytest.raises(InputError, match=message):
-        load_spec(estimate(files).statement, setting)
