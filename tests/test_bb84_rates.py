@@ -50,13 +50,13 @@ def measured(simulated, width):
 
 
 @pytest.mark.parametrize("reduction", ["weight", "flag-state", "cross-click"])
-def test_measured_intervals_cost_a_little_and_are_conditional(reduction):
+def test_measured_intervals_cost_a_little_and_get_a_state(reduction):
     simulated = unbalanced_bb84(
         reduction=reduction, channel={"transmittance": 0.5, "phase_flip": 0.02}, detector={"dark_count": 1e-4}
     )
     reference, verdict = (certify.rate(spec).verify() for spec in (simulated, measured(simulated, 1e-8)))
     assert float(reference.entropy) - 1e-4 < verdict.entropy < reference.entropy
-    assert reference.consistent and not verdict.consistent
+    assert reference.consistent and verdict.consistent
 
 
 def test_data_that_only_the_weight_reductions_slack_can_fit_are_refused():

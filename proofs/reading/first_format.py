@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from proofs.errors import InputError
-from proofs.reading.fields import quote
+from proofs.reading.fields import Table
 
 _ARRAY = "shape dtype base64"
 _KEYS = {
@@ -38,7 +38,9 @@ def require_first_format(value: Any, table: str = "signed") -> None:
         for item in value:
             require_first_format(item, table)
     elif isinstance(value, dict):
+        try:
+            Table(value, "" if table == "statement" else table, _KEYS.get(table, _ARRAY).split())
+        except InputError as error:
+            raise InputError(f"{error} (qkd-certificate/1 has no such key)") from None
         for key, item in value.items():
-            if key not in _KEYS.get(table, _ARRAY).split():
-                raise InputError(f"unknown key {quote(key)} in {table}: qkd-certificate/1 has no such key")
             require_first_format(item, key)
