@@ -59,7 +59,7 @@ def test_an_interval_grows_to_hold_each_value_and_no_further():
     assert widening.interval(arb(1), arb(2), [arb(1.5)]) == (1, 2) and widening.most == 0
     assert widening.interval(arb(1), arb(2), [1 - step, 2 + 2 * step]) == (1 - step, 2 + 2 * step)
     assert widening.most == 2 * step
-    widening.interval(arb(1), arb(2), [between(1.5, 2 + 2.1 * step)])
+    widening.interval(arb(1), arb(2), [between(2, 2 + 2.1 * step)])
     assert widening.most >= 2.1 * step
 
 

@@ -141,8 +141,8 @@ class Search:
             extra.append(Observable("reconciliation", {0: part}, -np.inf, self.leak - 1e-12))
         return replace(base, observables=[*base.observables, *extra], symmetry=None)
 
-    def state(self, slack: float = 0.0, limited: bool = False) -> states.Shown:
-        return states.first_state(self.problem(n, slack, limited) for n in _cutoffs(self.link, FIT_CUTOFFS))
+    def state(self, cutoffs: Sequence[int], slack: float = 0.0, limited: bool = False) -> states.Shown:
+        return states.first_state(self.problem(n, slack, limited) for n in cutoffs)
 
 
 def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
@@ -157,20 +157,26 @@ def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
             return channel.fit()
 
     progress("looking for a state that fits the statistics")
-    try:
-        moments_alone = (exact_problem(link, cutoff) for cutoff in _cutoffs(link, FIT_CUTOFFS))
-        partial_fit = channels[0].fit() if channels else states.exhibit([states.first_state(moments_alone)])
-    except Infeasible as error:
-        states.require_feasible(problem_of(replace(link, tail=True, cutoff=SCREEN_CUTOFF)))
-        return Fit(notes=[f"no fitting state was found among those of few photons about each centre: there, {error}"])
+    cutoffs = list(_cutoffs(link, FIT_CUTOFFS))
+    if channels:
+        partial_fit, needed = channels[0].fit(), FIT_CUTOFFS[0] + 20 * channels[0].thermal_photons
+    else:
+        try:
+            state = states.first_state(exact_problem(link, cutoff) for cutoff in cutoffs)
+        except Infeasible as error:
+            states.require_feasible(problem_of(replace(link, tail=True, cutoff=SCREEN_CUTOFF)))
+            return Fit(notes=[f"no fitting state was found with few photons about each centre: there, {error}"])
+        partial_fit, needed = states.exhibit([state]), state.problem.blocks[0].bob - 1
     if not (search.counts or search.reachable):
         return partial_fit
+
+    cutoffs = [cutoff for cutoff in cutoffs if cutoff <= 2 * needed]  # higher levels hold too little to move a count
     for limited in (True, False) if search.reachable else (False,):
         with suppress(Infeasible):
-            return states.exhibit([search.state(limited=limited)])
+            return states.exhibit([search.state(cutoffs, limited=limited)])
     if link.efficiency is not None:
         try:
-            search.state(double(GROSS))
+            search.state(cutoffs[-1:], double(GROSS))
         except Infeasible as error:
             raise Infeasible(f"the counts contradict the key_map and the moments: {error}; {STALE_COUNTS}") from None
     return replace(partial_fit, notes=["a state fits the moments, but none was found that also gives the counts"])

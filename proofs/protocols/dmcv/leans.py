@@ -23,12 +23,13 @@ def leans(
     pairs = model.ladder_pairs()
     slopes = [s for w, (_, c) in zip(weight_duals, pairs, strict=False) for s in (w[1] - c.shift * w[2], w[2])]
 
-    def cost(moves: Mapping[int, arb | fmpq]) -> arb:
-        """Of moving the ends of the constraints with these indices, before the detector."""
+    def cost(moves: Mapping[int, arb | fmpq], together: bool = False) -> arb:
+        """Of moving the constraints with these indices, before the detector: `together`, or each its worse way."""
 
         def change(rates: Sequence[arb | fmpq]) -> arb:
             used = (j for j in moves if j < len(rates))
-            return total([constraints[j].share(model.probabilities) * abs(rates[j] * moves[j]) for j in used])
+            terms = [constraints[j].share(model.probabilities) * rates[j] * moves[j] for j in used]
+            return abs(total(terms)) if together else total(list(map(abs, terms)))
 
         return change(y) + (weight_cost(change(slopes)) if weight_duals else 0)
 
@@ -37,7 +38,7 @@ def leans(
         def noisier(step: fmpq) -> arb:
             channels = data, replace(data, excess_noise=data.excess_noise + step)
             before, after = (thermal_moments(channel.thermal_photons(), arb(0)) for channel in channels)
-            return cost({j: after[j % 2] - before[j % 2] for j in range(2 * len(pairs))})
+            return cost({j: after[j % 2] - before[j % 2] for j in range(2 * len(pairs))}, together=True)
 
         return [Lean(("channel", NOISE_KEYS[data.at_bob]), noisier, "exact")]
 
