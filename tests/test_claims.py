@@ -114,7 +114,9 @@ def test_a_rounded_singular_source_gains_nothing(rounding):
     }
     verdict = certify.rate(spec).verify()
     assert verdict.status == "proved"
-    assert float(verdict.entropy) == pytest.approx((1 - binary_entropy(0.11)) / 2, abs=20 * (abs(rounding) + 1e-15) ** 0.5)
+    assert float(verdict.entropy) == pytest.approx(
+        (1 - binary_entropy(0.11)) / 2, abs=20 * (abs(rounding) + 1e-15) ** 0.5
+    )
 
 
 def test_equalities_that_conflict_by_a_rounding_error_give_the_true_rate():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from proofs.reading.fields import printable
 
@@ -56,3 +57,8 @@ class Section:
 def visible(text: str) -> str:
     """One line with ordinary spaces, in which control and direction marks are spelled out."""
     return printable("".join(" " if unicodedata.category(c) == "Zs" else c for c in text))
+
+
+def figure(value: Decimal) -> str:
+    """Every digit of the verdict's number, with an exponent only where zeros would fill the line."""
+    return f"{value:f}" if abs(value.adjusted()) <= 12 else f"{value:e}"

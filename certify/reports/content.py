@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from importlib import metadata
 
-from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section
+from certify.reports import plans
+from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section, figure
 from certify.reports.evidence import Evidence
 from certify.reports.parameters import PROTOCOLS, parameter_blocks
 from certify.reports.samples import sample_blocks
+from proofs import PlanVerdict
 from proofs.reading.document import UNIT
 from proofs.verdict import Verdict
 
@@ -17,6 +18,8 @@ HEADING = "Key-rate certificate report"
 _OWN_RESULTS = {
     "tail": "The tail reduction is the qkd-certify project's own theorem, and has not been peer-reviewed.",
     "cross-click": "The stronger cross-click constraint is the qkd-certify project's own, and has not been"
+    " peer-reviewed.",
+    "finite": "The step from published theorems to a key length is the qkd-certify project's own, and has not been"
     " peer-reviewed.",
 }
 _SIGNATURES = {
@@ -34,18 +37,14 @@ def verifier_name() -> str:
         return "qkd-certify"
 
 
-def figure(value: Decimal) -> str:
-    """Every digit of the verdict's number, with an exponent only where zeros would fill the line."""
-    return f"{value:f}" if abs(value.adjusted()) <= 12 else f"{value:e}"
-
-
 def cautions(verdict: Verdict) -> list[str]:
     """What a reader of the rate must not miss."""
     found = []
     if verdict.key_rate <= 0:
-        found.append("The bound is not positive, so it certifies no key.")
+        planned = isinstance(verdict, PlanVerdict)
+        found.append("The plan expects no key." if planned else "The bound is not positive, so it certifies no key.")
     found += [*verdict.conditions, *verdict.warnings]
-    if verdict.leak == 0:
+    if verdict.leak == 0 and not isinstance(verdict, PlanVerdict):
         found.append(
             "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
         )
@@ -61,10 +60,15 @@ def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
         ),
         Rows(("Check", "What it proved", "Result"), [(name, text, "passed") for name, text in verdict.checks.items()]),
     ]
+    if isinstance(verdict, PlanVerdict):
+        findings = {"The protocol": plans.protocol, "Bounds and forecast": plans.forecast, "Scores": plans.scores}
+        own = [Section(heading, blocks(verdict)) for heading, blocks in findings.items()]
+    else:
+        own = [Section("From entropy to rate", _budget(verdict))]
     return [
         Section("Claim", _claim(verdict)),
         Section("Assumptions", [Bullets(verdict.assumptions)]),
-        Section("From entropy to rate", _budget(verdict)),
+        *own,
         *([Section("What the rate leans on", _leaning(verdict))] if verdict.sensitivities else []),
         *([Section("Phase space", pictures)] if pictures else []),
         *([Section("Samples", recorded)] if (recorded := sample_blocks(verdict.statement)) else []),
@@ -80,9 +84,13 @@ def _claim(verdict: Verdict) -> list[Block]:
     source = "simulated" if "channel" in verdict.statement else "stated"
     fit = " A quantum state that fits them is proved to exist." if verdict.consistent else ""
     own = [_OWN_RESULTS[verdict.reduction]] if verdict.reduction in _OWN_RESULTS else []
+    warnings = [Paragraph(text, "caution") for text in cautions(verdict) + own]
+    if isinstance(verdict, PlanVerdict):
+        meaning = f"{plans.claim(verdict)} It rests on the {verdict.basis}."
+        return [Paragraph(verdict.headline(), "claim"), *warnings, Paragraph(meaning)]
     return [
         Paragraph(f"{verdict.status.upper()}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
-        *(Paragraph(text, "caution") for text in cautions(verdict) + own),
+        *warnings,
         Paragraph(
             f"This is a lower bound on the asymptotic secret key rate of {PROTOCOLS[verdict.statement['protocol']]},"
             f" under the assumptions below and for the {source} statistics.{fit} It rests on the {verdict.basis}."
@@ -166,7 +174,11 @@ def _commands(evidence: Evidence) -> list[Block]:
         Commands(evidence.hash_commands()),
     ]
     statement = evidence.verdict.statement
-    if statement["protocol"] == "dmcv" and {"file", "confidence"} <= statement.get("data", {}).keys():
+    if (
+        statement["protocol"] == "dmcv"
+        and "finite" not in statement
+        and {"file", "confidence"} <= statement.get("data", {}).keys()
+    ):
         blocks += [
             Paragraph("This also recomputes the statistics from the samples:"),
             Commands([evidence.audit_command()]),

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from certify.reports.content import cautions, figure, verifier_name
+from certify.reports import plans
+from certify.reports.blocks import figure
+from certify.reports.content import cautions, verifier_name
 from certify.reports.evidence import Evidence
 from certify.reports.latex_text import escape, typewriter
 from certify.reports.parameters import PROTOCOLS, settings, spelled
+from proofs import PlanVerdict
 from proofs.reading.document import UNIT
 from proofs.verdict import Verdict
 
@@ -32,15 +35,28 @@ def shortened(value: Decimal, rounding: str, digits: int) -> str:
 def _paragraph(evidence: Evidence, label: str) -> str:
     verdict = evidence.verdict
     named = f" ``{{}}{escape(verdict.title)}{{}}''" if verdict.title else ""
-    sentences = [
+    rate, steps = f"${shortened(verdict.key_rate, ROUND_FLOOR, PARAGRAPH_DIGITS)}$ {UNIT}", []
+    opening = (
         f"The certificate{named} proves that the asymptotic secret key rate of"
         f" {PROTOCOLS[verdict.statement['protocol']]}, with the parameters of Table~\\ref{{{label}}}, is at least"
-        f" ${shortened(verdict.key_rate, ROUND_FLOOR, PARAGRAPH_DIGITS)}$ {UNIT}.",
+        f" {rate}."
+    )
+    if isinstance(verdict, PlanVerdict):
+        opening = (
+            f"The certificate{named} holds a plan with the parameters of Table~\\ref{{{label}}}."
+            f" {escape(plans.claim(verdict))} Under its model it expects {rate}."
+        )
+        items = (rf"\item \emph{{{name}.}} {escape(text)}" for name, text in plans.steps(verdict))
+        steps = ["The protocol is this.", r"\begin{enumerate}", *items, r"\end{enumerate}"]
+    sentences = [
+        *[r"\textbf{CONDITIONAL.}"] * (verdict.status != "proved"),
+        opening,
         *map(escape, cautions(verdict)),
         escape(f"The proof rests on the {verdict.basis}.".replace("this project's", "the qkd-certify project's")),
         escape(f"It was checked in ball arithmetic by {verifier_name()}, and assumes the following."),
         *map(escape, verdict.assumptions),
-        f"The command {typewriter('certify verify ' + evidence.verify_arguments())} checks it again.",
+        f"The command {typewriter('certify verify ' + evidence.verify_arguments() + ' --strict')} checks it again.",
+        *steps,
     ]
     return "\n".join([r"\begin{sloppypar}", *sentences, r"\end{sloppypar}"])
 
@@ -54,7 +70,7 @@ def _parameters(verdict: Verdict) -> list[tuple[str, str]]:
         rows.append(("Measured statistics", "in the certificate"))
     if statement["protocol"] == "matrices":
         rows.append(("Announcements", str(len(statement["announcement"]))))
-        rows.append(("Observables", str(len(statement.get("observable", [])))))
+        rows += [("Observables", str(len(statement.get("observable", []))))] * ("finite" not in statement)
     return [(escape(meaning), escape(text)) for meaning, text in rows]
 
 
@@ -67,6 +83,14 @@ def _bounds(verdict: Verdict) -> list[tuple[str, str]]:
         ("Key rate" if verdict.status == "proved" else "Key rate (CONDITIONAL)", verdict.key_rate, True),
         ("Key rate under an explicit attack", verdict.key_rate_at_most, False),
     ]
+    if isinstance(verdict, PlanVerdict):
+        doubt = "" if verdict.status == "proved" else " (CONDITIONAL)"
+        bounds = [
+            (r"Security parameter $\varepsilon$", verdict.epsilon, False),
+            (r"$\log_2\mu$", verdict.log2_mu, False),
+            ("Expected leak", verdict.leak, False),
+            (f"Expected key, a forecast{doubt}", verdict.key_rate, True),
+        ]
     sides = {True: (r"\geq", ROUND_FLOOR), False: (r"\leq", ROUND_CEILING)}
     return [
         (name, f"${sides[lower][0]} {shortened(value, sides[lower][1], TABLE_DIGITS)}$")
@@ -88,7 +112,8 @@ def render(evidence: Evidence) -> str:
     verdict = evidence.verdict
     label = f"tab:certificate-{verdict.digest[:8]}"
     lines = [
-        f"% Key rate, in full: {figure(verdict.key_rate)} {UNIT}",
+        f"% {'Expected key' if isinstance(verdict, PlanVerdict) else 'Key rate'}, in full: {figure(verdict.key_rate)}"
+        f" {UNIT}",
         *(f"% {name}: {digest}" for name, digest in evidence.hashes()),
         _OPENING,
         _paragraph(evidence, label),
