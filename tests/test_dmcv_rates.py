@@ -80,7 +80,7 @@ def test_unequal_statistics_meet_the_separate_solver(reduction, entropy):
     moments = [(0.0040, 0.00404), (0.0044, 0.00445), (0.0037, 0.00374), (0.0052, 0.00527)]
     verdict = certify.rate(measured_qpsk(moments, 20, reduction)).verify()
     assert float(verdict.entropy) == pytest.approx(entropy, abs=1e-8)
-    assert not verdict.consistent
+    assert verdict.consistent and verdict.widening < 1e-13
 
 
 def test_shaped_16_qam_meets_the_separate_solver():
