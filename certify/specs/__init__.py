@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from certify.specs.rounding import mend_rounding
 from certify.specs.settings import apply_settings
 from certify.specs.syntax import read_spec_text, tidy
 from proofs.errors import InputError
@@ -22,7 +23,7 @@ TEMPLATES = (*PROTOCOLS, "finite-dmcv", "finite-bb84")
 
 
 def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A spec's tables with numbers as strings and `settings` applied, not yet checked or filled in.
+    """A spec's tables with numbers as strings, `settings` applied and rounding mended; not yet checked or filled in.
 
     `spec` is a mapping, the path of a TOML or JSON file, or such a file's text. A certificate stands for its statement.
     """
@@ -38,7 +39,7 @@ def read_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str
         return apply_settings(
             Table(parse(certificate_bytes(raw))["signed"]["statement"], "statement").raw, settings or {}
         )
-    return apply_settings(tidy(raw), settings or {})
+    return mend_rounding(apply_settings(tidy(raw), settings or {}))
 
 
 def load_spec(spec: Spec, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
