@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import math
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +37,29 @@ def _observable(index: int, key: str, value: Any) -> Alter:
     return lambda draft: draft.statement["observable"][index].update({key: value})
 
 
+def _positions(change: Callable[[Any], Any]) -> Alter:
+    def alter(draft: Draft) -> None:
+        matrix = draft.statement["observable"][0]["matrix"]
+        changed = change(np.frombuffer(base64.b64decode(matrix["positions"]), "<u4"))
+        matrix["positions"] = base64.b64encode(changed.tobytes()).decode()
+
+    return alter
+
+
+def _more_entries(*entries: list[str]) -> Alter:
+    return lambda draft: draft.statement["observable"][0]["matrix"]["entries"].extend(entries)
+
+
+def _first_format(draft: Draft) -> None:
+    draft.signed["format"] = "qkd-certificate/1"
+    del draft.witness["states"]
+
+
+def _huge_and_unsplit(draft: Draft) -> None:
+    draft.statement["announcement"] = [{"effects": [{"shape": [512, 512], "entries": []}] * 8}]
+    del draft.statement["observable"]
+
+
 def _no_cross_clicks(draft: Draft) -> None:
     draft.statement["measured"][1]["probabilities"] = [["1/4"] + ["0"] * 27] * 4
 
@@ -49,6 +73,7 @@ def _counts(*rows: list[int], **key_map: str) -> Alter:
     return recount
 
 
+SPARSE, BLOCKS = "matrices-sparse", "matrices-blocks"
 COUNTED = "dmcv-counted-state-tail"
 GRID, MEASURED, QUBITS, PROJECTED = (
     "dmcv-grid-weight",
@@ -197,6 +222,33 @@ MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
         "one more array",
         lambda draft: draft.witness["attacks"][0]["bases"][0].pop(),
     ),
+    "position-twice": (
+        SPARSE,
+        "A position is listed twice.",
+        "rise strictly",
+        _positions(lambda p: p[[0, 0, *range(2, 8)]]),
+    ),
+    "position-outside": (SPARSE, "The positions lie past the matrix.", "stay below", _positions(lambda p: p + 256)),
+    "position-cut-short": (SPARSE, "A position lacks a byte.", "four bytes", _positions(lambda p: p.view("u1")[:-1])),
+    "position-missing": (SPARSE, "An entry has no position.", "does not match", _positions(lambda p: p[:-1])),
+    "position-unmirrored": (SPARSE, "Shifted entries lack conjugates.", "not Hermitian", _positions(lambda p: p + 1)),
+    "entry-twice": (BLOCKS, "A place is listed twice.", "second time", _more_entries(["3", "3", "1"])),
+    "entry-outside": (BLOCKS, "An index lies past the matrix.", "outside", _more_entries(["10", "10", "1"])),
+    "entry-unmirrored": (BLOCKS, "Only one triangle is listed.", "not Hermitian", _more_entries(["3", "8", "1"])),
+    "sparse-in-first-format": (SPARSE, "The first format has no sparse matrices.", "no such key", _first_format),
+    "blocks-from-the-witness": (
+        BLOCKS,
+        "The witness names blocks of its own.",
+        "true or false",
+        _put("witness", "split", [["0", "5"], ["1", "2", "3", "4", "6", "7", "8", "9"]]),
+    ),
+    "state-missing-a-block": (
+        BLOCKS,
+        "The state lacks one of the blocks.",
+        "rows",
+        lambda draft: draft.witness["states"][0]["F"].pop(),
+    ),
+    "unsplit-work": (SPARSE, "Only the blocks are within the limit on work.", "units of work", _huge_and_unsplit),
     "no-cross-clicks": (
         "bb84-measured",
         "Dark counts alone cause more cross clicks.",

@@ -133,6 +133,53 @@ def projected(alice: Spec, **projection: Any) -> Spec:
     }
 
 
+def listed(matrix: Any) -> Spec:
+    """The typed sparse form."""
+    return {"shape": list(matrix.shape), "entries": [[i, j, complex(matrix[i, j])] for i, j in np.argwhere(matrix)]}
+
+
+def scattered() -> Spec:
+    """Four copies of qubit BB84, which one observable joins into one block, in both sparse forms."""
+    flips = (np.eye(4) - np.kron([[0, 1], [1, 0]], [[0, -1j], [1j, 0]])) / 2
+    copies, ring = np.eye(4), np.roll(np.eye(4), 1, axis=0)
+    observables = [{"matrix": np.kron(np.diag(copy), flips), "value": [0.01, 0.0125]} for copy in copies]
+    observables.append({"matrix": listed(np.kron(1j * (ring - ring.T), np.eye(4))), "value": 0.125})
+    observables.append({"matrix": listed(np.kron(copies, np.kron(np.eye(2), [[0, 1], [1, 0]]))), "value": 0})
+    keys = [np.kron(copies, np.diag(row)) for row in ([1, 1, 0, 0], [0, 0, 1, 1])]
+    return {
+        "protocol": "matrices",
+        "announcement": [{"effects": [keys[0], listed(keys[1])]}],
+        "observable": observables,
+        "reconciliation": {"leak": 0.2864},
+    }
+
+
+def blocked() -> Spec:
+    """Bob's levels 0 and 2 are one qubit, 1 and 4 another, and 3 is no click. Two announcements share the second."""
+    first, second, none = np.eye(5)[:, [0, 2]], np.eye(5)[:, [1, 4]], np.diag([0, 0, 0, 1, 0])
+    one, x, y, z = np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
+
+    def errors(qubit: Any, alice: Any, bob: Any) -> Spec:
+        return listed((np.kron(one, qubit @ qubit.T) - np.kron(alice, qubit @ bob @ qubit.T)) / 2)
+
+    def key(basis: Any, bob: Any) -> Spec:
+        return {"effects": [listed(np.kron((one + sign * basis) / 2, bob)) for sign in (1, -1)]}
+
+    return {
+        "protocol": "matrices",
+        "announcement": [key(z, first @ first.T + second @ second.T / 2), key(y, second @ second.T / 2)],
+        "observable": [
+            {"name": "no click", "matrix": listed(np.kron(one, none)), "value": [0.125, 0.25]},
+            {"matrix": listed(np.kron(one, first @ first.T)), "value": [0.25, 0.375]},
+            {"matrix": errors(first, x, y), "value": [0.01, 0.02]},
+            {"matrix": errors(second, y, x), "value": [0.01, 0.02]},
+            {"matrix": errors(second, z, z), "value": [0.01, 0.03]},
+        ],
+        "alice": {"state": [[0.5, ["1/32", "1/64"]], [["1/32", "-1/64"], 0.5]]},
+        "reconciliation": {"leak": 0.25},
+    }
+
+
 def unbalanced(reduction: str, cutoff: int, source_cutoff: int) -> Spec:
     return {
         "protocol": "unbalanced-bb84",
@@ -222,6 +269,8 @@ def exhibiting() -> dict[str, tuple[str, Spec, bool]]:
         "dmcv-low-leak-weight": ("a leak below the Shannon limit", dmcv(UNEXPLAINED, "weight", 2), False),
         "matrices-state": ("a fitting state", qubits(alice={"state": [[0.5, 0], [0, 0.5]]}), False),
         "matrices-attack": ("two announcements and overlaps, with a state and an attack", skewed, True),
+        "matrices-sparse": ("typed and packed sparse matrices", scattered(), False),
+        "matrices-blocks": ("three interleaved blocks, one with no key, with a state and an attack", blocked(), True),
         "bb84-attack": (
             "measured intervals, with states and attacks",
             unbalanced_measured("cross-click", sifted),

@@ -82,8 +82,8 @@ def spelled(value: Any) -> str:
 
 def summary(*matrices: Any) -> str:
     read = [read_hermitian(matrix, "a matrix", None) for matrix in matrices]
-    entries = [pair for matrix in read for pair in matrix.pairs() if pair[0] or pair[1]]
-    kind = "complex" if any(imaginary for _, imaginary in entries) else "real"
+    entries = [entry for matrix in read for entry in matrix.nonzero()]
+    kind = "complex" if any(imaginary for *_, imaginary in entries) else "real"
     return f"{read[0].size} × {read[0].size}, {kind}, {len(entries)} nonzero"
 
 

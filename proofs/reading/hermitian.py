@@ -45,9 +45,6 @@ class Hermitian:
             return 0, 0
         return self.real[k], self.imaginary[k] if self.imaginary else 0
 
-    def pairs(self) -> list[tuple[Any, Any]]:
-        return [(re, im) for _, _, re, im in self.nonzero()]
-
     def entries(self) -> list[tuple[int, int, acb]]:
         return [(i, j, acb(re, im)) for i, j, re, im in self.nonzero()]
 

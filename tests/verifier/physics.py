@@ -1,11 +1,12 @@
 """A stored statement's problems and leak in doubles, by other routes than the verifier's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from scipy.linalg import block_diag, expm
+from scipy.sparse.csgraph import connected_components
 
 from certify.models import bb84
 from certify.packing import unpack
@@ -176,13 +177,41 @@ def _cached_dmcv(name):
     return _dmcv(stored(name)["statement"])
 
 
+def _entry(value):
+    return point(value) if isinstance(value, list) else number(value)
+
+
 def _matrix(value):
-    if isinstance(value, dict):
+    if isinstance(value, list):
+        return np.array([list(map(_entry, row)) for row in value])
+    if "entries" not in value:
         return unpack(value)
-    return np.array([[point(x) if isinstance(x, list) else number(x) for x in row] for row in value])
+    matrix = np.zeros(value["shape"], complex)
+    for i, j, entry in value["entries"]:
+        matrix[int(i), int(j)] = _entry(entry)
+    return matrix
 
 
-def _matrices(statement):
+def _in_blocks(problem):
+    """The problem on the connected components of its matrices."""
+    matrices = [effect for _, effects in problem.announcements for effect in effects]
+    matrices += [parts[0] for parts, _, _ in problem.observables] + problem.lift(np.ones(problem.alice.shape))
+    count, labels = connected_components(sum(map(abs, matrices)) > 0)
+
+    def cut(matrix):
+        return [matrix[np.ix_(labels == b, labels == b)] for b in range(count)]
+
+    rows = [enumerate(zip(*map(cut, effects), strict=True)) for _, effects in problem.announcements]
+    return replace(
+        problem,
+        sizes=list(np.bincount(labels)),
+        announcements=[(b, effects) for row in rows for b, effects in row if np.any(effects)],
+        observables=[(dict(enumerate(cut(parts[0]))), low, high) for parts, low, high in problem.observables],
+        lift=lambda y: cut(*problem.lift(y)),
+    )
+
+
+def _matrices(statement, split):
     announcements = [(0, [_matrix(e) for e in row["effects"]]) for row in statement["announcement"]]
     weight, tolerance = number(statement["projection"]["weight"]), number(statement["constraints"]["tolerance"])
     size, observables = len(announcements[0][1][0]), []
@@ -198,7 +227,7 @@ def _matrices(statement):
         bob = size // len(problem.alice)
         gram = _matrix(alice["overlaps"]) if "overlaps" in alice else np.tile(np.eye(bob), problem.alice.shape)
         problem.lift = lambda y: [np.kron(y, np.ones((bob, bob))) * gram]
-    return Physics([problem], number(statement["reconciliation"]["leak"]))
+    return Physics([_in_blocks(problem) if split else problem], number(statement["reconciliation"]["leak"]))
 
 
 def _bb84(statement):
@@ -233,4 +262,5 @@ def _bb84(statement):
 def physics(name):
     if name.startswith("dmcv"):
         return _cached_dmcv(name)[0]
-    return (_matrices if name.startswith("matrices") else _bb84)(stored(name)["statement"])
+    statement, witness = stored(name)["statement"], stored(name)["witness"]
+    return _matrices(statement, "split" in witness) if name.startswith("matrices") else _bb84(statement)
