@@ -52,7 +52,7 @@ def test_rounded_probabilities_are_normalised_with_a_note(typed, caplog):
     "typed", [["0.33"] * 3, ["0.5", "0.6"], ["0.5", "0.499"], ["0.50001", "0.50001"], ["1/2", "4999/10000"], [1, 1]]
 )
 def test_a_sum_that_rounding_does_not_explain_is_refused(typed):
-    with pytest.raises(InputError, match=r"source\.probabilities sum to 1 [+−] "):
+    with pytest.raises(InputError, match=r"source\.probabilities sum to .* off by"):
         load_spec(link(typed))
 
 
@@ -60,7 +60,7 @@ def test_exact_probabilities_stay_as_typed_and_the_verifier_mends_nothing(caplog
     certificate = certify.rate(link(["0.50", "1/2"]))
     assert certificate.statement["source"]["probabilities"] == ["0.50", "1/2"] and not caplog.messages
     certificate["signed"]["statement"]["source"]["probabilities"][0] = "0.49999999999999994"
-    with pytest.raises(InputError, match=r"sum to 1 − 6\.0e-17"):
+    with pytest.raises(InputError, match=r"off by 6\.0e-17"):
         proofs.verify(certificate.to_json())
 
 

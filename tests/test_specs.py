@@ -126,7 +126,7 @@ def test_the_key_map_cannot_be_changed_under_measured_counts():
 
 
 @pytest.mark.parametrize(
-    ("count", "columns", "message"), [(1, 600, "600 columns"), (300, 1, "300 Kraus"), (9, 500, "units of work")]
+    ("count", "columns", "message"), [(1, 600, "600 columns"), (300, 1, "300 Kraus"), (40, 500, "may have 457 at most")]
 )
 def test_kraus_operators_past_a_limit_are_refused_before_their_effects_are_formed(count, columns, message):
     tables = {"announcement": [{"kraus": [[0] * columns]}] * count, "key_map": {"projectors": [[[1]], [[1]]]}}

@@ -98,8 +98,9 @@ def _read_custom(table: Table) -> Custom:
     given = table.value("probabilities", [f"1/{states}"] * states)
     probabilities = numbers(given, table.name("probabilities"), states, POSITIVE_UP_TO_ONE)
     if excess := sum(probabilities) - 1:
-        found = f"1 {'+' if excess > 0 else '−'} {arb(abs(excess)).str(2, radius=False)}"
         raise InputError(
-            f'source.probabilities sum to {found}; they must sum to exactly 1 (fractions such as "1/3" are allowed)'
+            f"source.probabilities sum to {arb(1 + excess).str(15, radius=False)}, which is off by"
+            f" {arb(abs(excess)).str(2, radius=False)}; they must sum to exactly 1"
+            ' (fractions such as "1/3" are allowed)'
         )
     return Custom(states, points, probabilities)
