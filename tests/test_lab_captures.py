@@ -185,7 +185,7 @@ def test_test_rounds_are_marked(read, content, options):
     assert np.array_equal(read(content, test=True, **options)[2], TEST)
 
 
-@pytest.mark.parametrize(("unit", "notes"), [(1, 0), (1 / 0.3, 1), (1e-4 * np.exp(0.3j), 2)])
+@pytest.mark.parametrize(("unit", "notes"), [(1, 0), (1 / 0.3, 1), (2, 1), (0.9, 1), (1e-4 * np.exp(0.3j), 2)])
 def test_amplitudes_are_matched_in_any_unit(read, unit, notes):
     labels = np.random.default_rng(1).integers(0, 16, COUNT)
     signal, _, _, reading = read(npz(tx=(np.round(QAM + 0.003, 2) * unit)[labels], rx=Z), amplitudes=QAM)
@@ -228,6 +228,7 @@ REFUSED = [
     ([text("signal,x (V),p", K, X, P), text("signal,x (mV),p", K, X, P)], {}, 'in "mV", and an earlier'),
     ([PLAIN, PLAIN], {}, "repeats capture 1"),
     (npz(tx=np.append(A[1:], 0.3), rx=Z), {}, "index 599: Alice's amplitude 0.3.* is no signal"),
+    (npz(tx=1.1 * A, rx=Z), {}, "1.1 times .* would overstate"),
     (npz(tx=Z, rx=A), {}, "not Bob's outcomes"),
     (npz(signal=K + 1, x=X, p=P), {}, "--first-signal 1"),
     (npz(signal=K, x=X, p=P), {"first_signal": 1}, "signal = 0 is not a whole number from 1 to 4"),

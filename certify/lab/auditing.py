@@ -139,7 +139,8 @@ def _recompute(statement: Mapping[str, Any], paths: dict[str, Path], report: Cal
         calibration, basis = Calibration.from_table(data["calibration"]), "the calibration as stated"
         if not missing:
             vacuum, dark = (Capture.from_table(data[key], paths) if key in data else None for key in _CALIBRATIONS)
-            receiver, basis = read_receiver(capture, vacuum, dark, None, statement, level, report), "their calibration"
+            receiver = read_receiver(capture, vacuum, dark, None, statement, level, report)
+            basis = " and ".join(f"the {key} capture {found.capture.name}" for key, found in receiver.readings.items())
         faults += _calibration_faults(statement, calibration, receiver)
 
     stated_receiver = Receiver(calibration, receiver.readings if receiver else {})

@@ -14,6 +14,7 @@ from proofs.errors import InputError
 
 TOLERANCE = 0.05  # how far an amplitude may lie from its signal, in least distances between signals
 SAME_SCALE = 0.01
+OTHER_UNITS = 3  # amplitudes so many times the spec's are no mere error in it
 GRID = 128
 
 
@@ -31,7 +32,7 @@ class Symbols:
         values = columns["signal"] if "signal" in columns else columns["alice_x"] + 1j * columns["alice_p"]
         if not self.started and ("signal" not in columns or self._are_amplitudes(values)):
             self.matcher = _Matcher(self.amplitudes, values)
-            self.matcher.explain(self.note)
+            self.matcher.explain(values, self.note)
         self.started = True
         return self.matcher.match(values, run).astype(self.dtype) if self.matcher else self._indices(values, run)
 
@@ -98,7 +99,20 @@ class _Matcher:
         sent = self.amplitudes[self._nearest(points / unit)]
         return complex(np.vdot(sent * counts * kept, points) / np.vdot(sent * counts * kept, sent)) or 1
 
-    def explain(self, note: Callable[[str], None]) -> None:
+    def _is_conventional(self, values: Array) -> bool:
+        """Whether the unit is √2 or 2, or makes the peak, the largest part, half the spacing or the mean energy 1."""
+        sizes = np.abs(self.amplitudes).max(), np.abs(self.tree.data).max(), self.tolerance / TOLERANCE / 2
+        exact = any(abs(abs(self.unit) * size - 1) < SAME_SCALE for size in (*sizes, math.sqrt(0.5), 0.5))
+        energies = np.abs(values) ** 2
+        return exact or bool(abs(energies.mean() - 1) < 2 * SAME_SCALE + 4 * energies.std() / math.sqrt(len(values)))
+
+    def explain(self, values: Array, note: Callable[[str], None]) -> None:
+        if 1 + SAME_SCALE < abs(self.unit) < OTHER_UNITS and not self._is_conventional(values):
+            raise InputError(
+                f"Alice's amplitudes are {abs(self.unit):.4g} times those of the spec's constellation, and stronger"
+                " pulses than the spec's would overstate the rate. Correct [source]; or, if the file is only in other"
+                " units, give the signals' indices"
+            )
         if abs(abs(self.unit) - 1) > SAME_SCALE:
             note(
                 f"Alice's amplitudes are {abs(self.unit):.4g} times the spec's, and were taken to be in other units;"

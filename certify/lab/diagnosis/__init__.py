@@ -33,7 +33,7 @@ from certify.models.dmcv import geometry
 from proofs import limits
 from proofs.errors import InputError
 from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.records import NOTES, link_figures
+from proofs.protocols.records import NOTES
 
 __all__ = ["Diagnosis", "Monitor", "RefusedSamples", "Screen"]
 
@@ -56,9 +56,6 @@ class Diagnosis:
         if len(found) > NOTES:
             found[NOTES - 1 :] = ["further notes are left out"]
         return replace(self, notes=tuple(found))
-
-    def lines(self) -> list[str]:
-        return [f"  {label:<23}{text}" for label, text in link_figures(self.table())]
 
     def table(self) -> dict[str, Any]:
         return {"link": self.link, "received": self.received} | ({"notes": list(self.notes)} if self.notes else {})
