@@ -4,6 +4,9 @@ import bz2
 import gzip
 import hashlib
 import io
+import json
+import re
+import tomllib
 
 import h5py
 import numpy as np
@@ -250,3 +253,19 @@ def test_a_capture_that_cannot_be_read_says_why(read, content, options, message)
 def test_a_group_may_follow_the_files_name(tmp_path):
     (tmp_path / "runs.h5").write_bytes(TWO_RUNS)
     assert Capture.of(f"{tmp_path}/runs.h5:two").read(lambda batch: None, QPSK).samples == 400
+
+
+def test_the_command_takes_every_option(cli, tmp_path):
+    turned = np.append(9, Z * np.exp(-0.3j))
+    (tmp_path / "bob.h5").write_bytes(h5({"run/a": turned.real, "run/b": turned.imag, "other/a": X}))
+    (tmp_path / "alice.txt").write_bytes(text("", K + 1))
+    (tmp_path / "link.json").write_text(json.dumps(psk()))
+    options = "--alice alice.txt --first-signal 1 --group run --column x=a,p=b --rotate -17.19 --drift 0.5 --delay 1"
+    result = cli("estimate", "bob.h5", "--spec", "link.json", "-o", "m.toml", *options.split())
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"transmittance +0\.\d+ ± 0\.\d+\n +excess noise .*\n +excess noise at Bob", result.stdout)
+    data = tomllib.loads((tmp_path / "m.toml").read_text(encoding="utf-8"))["data"]
+    (recorded,) = data["captures"]
+    assert [recorded[key] for key in ("group", "rotate", "drift", "delay", "samples")] == ["run", -17.19, 0.5, 1, COUNT]
+    assert abs(data["link"]["phase_degrees"][0]) < 3 * data["link"]["phase_degrees"][1]
+    assert result.stderr.count("note:") == len(data["notes"]) == 1
