@@ -106,7 +106,7 @@ class Matrices:
     def require_affordable(self) -> None:
         if self.work() > limits.WORK:
             undivided = [(0, len(row)) for row in self.effects]
-            most = bisect(range(1, self.size + 1), limits.WORK, key=lambda size: self._work([size], undivided))
+            most = bisect(range(1, self.size), limits.WORK, key=lambda size: self._work([size], undivided))
             remedy = f"this many matrices are accepted up to dimension {most}, and past that in smaller blocks"
             limits.require_work(self.work(), remedy)
 

@@ -11,7 +11,8 @@ from certify.packing import pack
 from proofs import InputError, limits
 from proofs.protocols import read_statement
 from proofs.protocols.sensitivity import last_digit
-from proofs.reading.hermitian import count_positions, read_hermitian, read_listing
+from proofs.reading.arrays import read_array
+from proofs.reading.hermitian import Hermitian, count_positions, read_hermitian, read_listing
 from tests.verifier.support import midpoints, stored
 
 COMPLEX = np.array([[0, 0.5 - 2j, 0, 0], [0.5 + 2j, 0.25, 0, -3j], [0, 0, 0, 0], [0, 3j, 0, -1.5]])
@@ -94,6 +95,22 @@ def test_a_sparse_listing_is_never_taken_for_a_full_one():
     for form in (typed, listed):
         with pytest.raises(InputError, match="not Hermitian"):
             read_hermitian(form(values[1]), "m", None)
+
+
+@pytest.mark.parametrize("form", [rows, pack])
+def test_a_full_matrix_is_not_searched_entry_by_entry(form, monkeypatch):
+    monkeypatch.delattr(Hermitian, "at")
+    assert read_hermitian(form(COMPLEX), "m", None).size == 4
+
+
+def test_a_trace_is_exact():
+    assert read_hermitian({"shape": [2, 2], "entries": [["1", "1", "1/3"]]}, "m", None).trace() == fmpq(1, 3)
+
+
+def test_a_vector_may_be_longer_than_a_matrix_is_wide():
+    assert read_array(pack(np.zeros(8192)), "v", 1).shape == (8192,)
+    with pytest.raises(InputError, match="from 0 to the limit of 8192"):
+        read_array(pack(np.zeros(8193)), "v", 1)
 
 
 def test_a_listed_zero_is_no_entry():
