@@ -60,6 +60,15 @@ MEANINGS = {
     "proof.cutoff": "Photon-number cutoff N",
     "proof.quadratures": "⟨a⟩ and ⟨a²⟩ are constrained too",
     "proof.source_cutoff": "Most source photons that give key",
+    "finite.rounds": "Pulses in a block",
+    "finite.secrecy": "Secrecy ε",
+    "finite.correctness": "Correctness ε",
+    "finite.tally": "Private classes may be counted",
+    "finite.renyi": "Rényi parameter β",
+    "finite.test_fraction": "Share of test rounds",
+    "finite.test_rings": "Edges of the test rings",
+    "finite.test_sectors": "Sectors of each test ring",
+    "channel.state": "Expected state",
     "alice.state": "Alice's state",
     "alice.constraint": "Form of the constraint on Alice's state",
     "alice.overlaps": "Overlaps of the basis",
@@ -94,7 +103,7 @@ def settings(statement: dict[str, Any]) -> list[tuple[str, str, Any]]:
         for key, value in keys.items() if isinstance(keys, dict) else ():
             path = f"{table}.{key}"
             if table != "data" or path in MEANINGS:
-                is_matrix = path in ("alice.state", "alice.overlaps")
+                is_matrix = path in ("alice.state", "alice.overlaps", "channel.state")
                 found.append((MEANINGS.get(path, path), path, summary(value) if is_matrix else value))
     return found
 
@@ -103,7 +112,7 @@ def parameter_blocks(statement: dict[str, Any]) -> list[Block]:
     rows = [(meaning, key, spelled(value)) for meaning, key, value in settings(statement)]
     blocks: list[Block] = [Rows(("Parameter", "Key", "Value"), rows, exact=(1, 2))]
     if statement["protocol"] == "matrices":
-        return blocks + _matrices(statement)
+        return blocks + (_outcomes if "finite" in statement else _matrices)(statement)
     if "measured" in statement:
         return blocks + (_moments if statement["protocol"] == "dmcv" else _clicks)(statement["measured"])
     return blocks
@@ -131,6 +140,24 @@ def _clicks(tables: list[dict[str, Any]]) -> list[Block]:
         blocks.append(Paragraph(f"Measured Pr(x, k) for photon number {photons}", "heading"))
         blocks.append(Rows(("k", *(f"x = {x}" for x in range(4))), rows, exact=(1, 2, 3, 4)))
     return blocks
+
+
+def _outcomes(statement: dict[str, Any]) -> list[Block]:
+    rows = [
+        (
+            row.get("name", str(a)),
+            spelled(row.get("choices", [])),
+            outcome.get("key", "none"),
+            summary(outcome["matrix"]),
+        )
+        for a, row in enumerate(statement["announcement"])
+        for outcome in row["outcome"]
+    ]
+    cut = f" (the first {MOST_LISTED} are listed)" * (len(rows) > MOST_LISTED)
+    return [
+        Paragraph(f"Outcomes: {len(rows)}{cut}", "heading"),
+        Rows(("Announcement", "Choices", "Key symbol", "Matrix"), rows[:MOST_LISTED]),
+    ]
 
 
 def _matrices(statement: dict[str, Any]) -> list[Block]:
