@@ -31,6 +31,7 @@ MEANINGS = {
     "channel.attenuation_db_per_km": "Attenuation (dB/km)",
     "channel.loss_db": "Loss (dB)",
     "channel.transmittance": "Transmittance η",
+    "channel.excess_noise_at_bob": "Excess noise ηξ (shot-noise units, at Bob)",
     "channel.excess_noise": "Excess noise ξ (shot-noise units, at the input)",
     "pooled.n": "Pooled ⟨n⟩, after the detector",
     "pooled.n2": "Pooled ⟨n²⟩, after the detector",
