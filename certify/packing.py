@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import base64
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,27 +19,47 @@ def pack(array: NDArray[Any]) -> dict[str, Any]:
     return {"shape": list(array.shape), "dtype": dtype, "base64": base64.b64encode(data).decode()}
 
 
-def _is_worth_sparse(nonzero: int, cells: int) -> bool:
-    return cells >= 256 and 10 * nonzero <= cells
+class Sparse(NamedTuple):
+    """A matrix's nonzero values, at the rising positions row · columns + column."""
 
+    shape: tuple[int, int]
+    positions: NDArray[Any]
+    values: NDArray[Any]
 
-def packed_length(matrix: Any) -> int:
-    """About how many characters `pack_sparingly` takes for a SciPy sparse matrix."""
-    cells, width = matrix.shape[0] * matrix.shape[1], matrix.dtype.itemsize
-    return int(4 * (matrix.nnz * (width + 4) if _is_worth_sparse(matrix.nnz, cells) else cells * width) // 3)
+    @classmethod
+    def of(cls, matrix: Any) -> Sparse:
+        """From a dense matrix or a SciPy sparse one."""
+        shape = int(matrix.shape[0]), int(matrix.shape[1])
+        if not hasattr(matrix, "tocoo"):
+            return cls(shape, positions := np.flatnonzero(matrix), matrix.flat[positions])
+        listed = matrix.tocoo(copy=True)
+        listed.sum_duplicates()
+        listed.eliminate_zeros()
+        positions = listed.row.astype(int) * shape[1] + listed.col
+        return cls(shape, np.sort(positions), listed.data[np.argsort(positions)])
+
+    @property
+    def worth_listing(self) -> bool:
+        return math.prod(self.shape) >= max(256, 10 * len(self.values))
+
+    @property
+    def packed_length(self) -> int:
+        """About how many characters of base64 it takes."""
+        width = self.values.itemsize
+        return 4 * (len(self.values) * (width + 4) if self.worth_listing else math.prod(self.shape) * width) // 3
+
+    def pack(self) -> dict[str, Any]:
+        if not self.worth_listing:
+            dense = np.zeros(self.shape, self.values.dtype)
+            dense.flat[self.positions] = self.values
+            return pack(dense)
+        positions = base64.b64encode(self.positions.astype("<u4").tobytes()).decode()
+        return pack(self.values + 0.0) | {"shape": list(self.shape), "positions": positions}
 
 
 def pack_sparingly(matrix: Any) -> dict[str, Any]:
     """A statement's matrix, from a dense or a SciPy sparse one. The form depends on its entries alone."""
-    sparse = hasattr(matrix, "toarray")
-    rows, columns = matrix.nonzero()
-    if not _is_worth_sparse(len(rows), matrix.shape[0] * matrix.shape[1]):
-        return pack(matrix.toarray() if sparse else matrix)
-    positions = np.unique(rows.astype(int) * matrix.shape[1] + columns)
-    cells = divmod(positions, matrix.shape[1])
-    values = np.asarray((matrix.tocsr() if sparse else matrix)[cells]).ravel() if len(positions) else np.zeros(0)
-    listed = base64.b64encode(positions.astype("<u4").tobytes()).decode()
-    return pack(values + 0.0) | {"shape": list(map(int, matrix.shape)), "positions": listed}
+    return Sparse.of(matrix).pack()
 
 
 def unpack(packed: Mapping[str, Any]) -> NDArray[Any]:

@@ -12,7 +12,7 @@ import proofs
 from certify.importing import convert
 from certify.models import build_model
 from certify.models import matrices as model
-from certify.packing import pack, pack_sparingly, packed_length, unpack
+from certify.packing import Sparse, pack, pack_sparingly, unpack
 from certify.solver.formulation import Formulation
 from certify.specs import load_spec, read_spec
 from certify.specs.syntax import dump_spec
@@ -28,11 +28,11 @@ def test_a_matrix_is_stored_by_its_entries_whatever_holds_them():
     matrix[2, 9], matrix[9, 2], matrix[4, 4] = 0.1j, -0.1j, 3
     packed = pack_sparingly(matrix)
     assert "positions" in packed and np.array_equal(unpack(packed), matrix)
-    assert packed_length(sparse.csr_array(matrix)) == len(packed["positions"] + packed["base64"])
+    assert Sparse.of(matrix).packed_length == len(packed["positions"] + packed["base64"])
     repeated = sparse.coo_array(([0.1j, -0.1j, 1, 2, 0], ([2, 9, 4, 4, 7], [9, 2, 4, 4, 7])), shape=(16, 16))
     for form in (matrix, repeated, sparse.csc_matrix(matrix), sparse.lil_array(matrix)):
         tables = read_spec({"observable": [{"matrix": form}]})
-        assert tables["observable"][0]["matrix"] == packed
+        assert tables["observable"][0]["matrix"] == pack_sparingly(form) == packed
         assert read_spec(dump_spec(tables)) == tables
     assert np.array_equal(unpack(pack_sparingly(sparse.csr_array((16, 16)))), np.zeros((16, 16)))
     for dense in (matrix[:15], matrix + 1):
@@ -153,9 +153,27 @@ def test_a_problem_too_large_for_the_solver_names_what_it_takes(monkeypatch):
 
 def test_an_import_too_large_for_a_spec_names_how_many_matrices_fit(tmp_path, monkeypatch):
     save_problem(tmp_path / "problem.mat", [np.eye(4)], KEY, [X_ERROR] * 200, np.full(200, 0.05))
-    monkeypatch.setattr(limits, "FILE_BYTES", 150 * packed_length(sparse.csr_array(X_ERROR)))
+    monkeypatch.setattr(limits, "FILE_BYTES", 150 * Sparse.of(X_ERROR).packed_length)
     with pytest.raises(InputError, match="its first 150 matrices"):
         certify.import_problem(tmp_path / "problem.mat", leak=0)
+
+
+def test_large_sparse_observables_are_imported_without_being_filled_in(tmp_path):
+    """The second is twice the first, and the last is empty."""
+    size, path = 130, tmp_path / "problem.mat"
+    half = np.diag(np.arange(size) % 2.0)
+    pair = sparse.csc_array(([1j, -1j], ([3, 128], [128, 3])), shape=(size, size))
+    save_problem(
+        path, [np.eye(size)], [half, np.eye(size) - half], [pair, 2 * pair, 0 * pair], np.array([0.25, 0.5, 0])
+    )
+    imported = convert(path, None, 0, None)
+    assert sorted(imported.blocks)[-2:] == [1, 2] and "do not fix the trace" in imported.cautions[0]
+    assert np.array_equal(unpack(imported.spec["observable"][1]["matrix"]), 2 * pair.toarray())
+    for matrices, values, words in (([pair, 2 * pair], [0.25, 0.6], "dependent"), ([0 * pair], [1.0], "Gamma{1}")):
+        save_problem(path, [np.eye(size)], [half, np.eye(size) - half], matrices, np.array(values))
+        with pytest.raises(InputError) as refusal:
+            convert(path, None, 0, None)
+        assert words in str(refusal.value)
 
 
 def test_a_sweep_that_stored_its_matrices_dense_is_the_same_sweep():

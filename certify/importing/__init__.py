@@ -77,7 +77,7 @@ def convert(path: str | os.PathLike[str], tolerance: object, leak: object, title
             for (name, _), row in zip(lists.kraus, effects, strict=True)
         ],
         "observable": [
-            {"name": name, "value": spell(float(value)), "matrix": pack_sparingly(matrix)}
+            {"name": name, "value": spell(float(value)), "matrix": matrix.pack()}
             for (name, matrix), value in zip(lists.observables, lists.values, strict=True)
         ],
     }

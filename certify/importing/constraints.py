@@ -9,51 +9,63 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from certify.errors import Infeasible
+from certify.packing import Sparse
 from certify.solver.problem import Array
 from certify.solver.spectral import svd
-from certify.specs.matrices import Named
 
 _DEPENDENT = 1e-11  # a singular value, or a distance from the observables' span, that counts as zero
 _NOISE = 4 * float(np.finfo(float).eps)
 
 
-def _flatten(matrices: list[Any]) -> Any:
+def _flatten(matrices: list[Sparse]) -> Any:
     """One row for each matrix, by an isometry from Hermitian to real ones, without the columns that are always 0."""
-    listed = [matrix.tocoo() for matrix in matrices]
-    rows = np.repeat(np.arange(len(listed)), [matrix.nnz for matrix in listed])
-    positions = np.concatenate([matrix.row.astype(int) * matrix.shape[1] + matrix.col for matrix in listed])
-    values, (used, columns) = np.concatenate([m.data for m in listed]), np.unique(positions, return_inverse=True)
-    return sparse.csr_array((values.real + values.imag, (rows, columns)), shape=(len(listed), len(used)))
+    rows = np.repeat(np.arange(len(matrices)), [len(matrix.values) for matrix in matrices])
+    used, columns = np.unique(np.concatenate([matrix.positions for matrix in matrices]), return_inverse=True)
+    values = np.concatenate([matrix.values for matrix in matrices])
+    return sparse.csr_array((values.real + values.imag, (rows, columns)), shape=(len(matrices), len(used)))
+
+
+def _scattered(pieces: list[tuple[Array, Array]], length: int) -> Any:
+    """The matrix with each piece's rows in turn, their entries at that piece's indices."""
+    values = np.concatenate([rows.ravel() for rows, _ in pieces])
+    columns = np.concatenate([np.tile(indices, len(rows)) for rows, indices in pieces])
+    ends = np.cumsum([0, *(len(indices) for rows, indices in pieces for _ in rows)])
+    return sparse.csr_array((values, columns, ends), shape=(len(ends) - 1, length))
 
 
 def _decompose(rows: Any) -> tuple[Any, Array, Any]:
     """The nonzero part of the singular value decomposition, found apart for rows that share no column."""
-    count, (total, labels) = rows.shape[0], connected_components(sparse.bmat([[None, rows], [rows.T, None]]) != 0)
-    order = np.argsort(labels[:count], kind="stable"), np.argsort(labels[count:], kind="stable")
-    ends = [np.cumsum(np.bincount(part, minlength=total)) for part in (labels[:count], labels[count:])]
-    grouped, factors = rows[order[0]][:, order[1]], []
-    for top, bottom, start, stop in zip([0, *ends[0]], ends[0], [0, *ends[1]], ends[1], strict=False):
-        left, singular, right = svd(grouped[top:bottom, start:stop].toarray(), full=False)
+    rows.eliminate_zeros()
+    _, labels = connected_components(sparse.bmat([[None, rows], [rows.T, None]]) != 0)
+    listed, lefts, singulars, rights = rows.tocoo(), [], [], []
+    order = np.argsort(labels[listed.row], kind="stable")
+    for group in np.split(order, 1 + np.flatnonzero(np.diff(labels[listed.row[order]]))):
+        (own_rows, i), (own_columns, j) = (np.unique(x[group], return_inverse=True) for x in (listed.row, listed.col))
+        dense = np.zeros((len(own_rows), len(own_columns)))
+        dense[i, j] = listed.data[group]
+        left, singular, right = svd(dense, full=False)
         kept = singular > _DEPENDENT
-        factors.append((sparse.coo_array(left[:, kept]), singular[kept], sparse.coo_array(right[kept])))
-    lefts, singulars, rights = zip(*factors, strict=True)
-    left, right = sparse.block_diag(lefts, "csr"), sparse.block_diag(rights, "csc")
-    return left[np.argsort(order[0])], np.concatenate(singulars), right[:, np.argsort(order[1])]
+        lefts.append((left.T[kept], own_rows))
+        singulars.append(singular[kept])
+        rights.append((right[kept], own_columns))
+    return _scattered(lefts, rows.shape[0]).T, np.concatenate(singulars), _scattered(rights, rows.shape[1])
 
 
-def _spectrum(matrix: Any) -> Array:
-    """The distinct eigenvalues of a sparse Hermitian matrix, in rising order."""
-    filled = np.flatnonzero(np.diff(matrix.indptr))
-    values = np.linalg.eigvalsh(matrix[filled].toarray()[:, filled])
-    return np.union1d(values, [0.0] * (len(filled) < matrix.shape[0]))
+def _spectrum(matrix: Sparse) -> Array:
+    """The distinct eigenvalues of a Hermitian matrix, in rising order."""
+    size = matrix.shape[0]
+    filled, places = np.unique(np.concatenate(divmod(matrix.positions, size)), return_inverse=True)
+    dense = np.zeros((len(filled),) * 2, matrix.values.dtype)
+    dense[tuple(places.reshape(2, -1))] = matrix.values
+    return np.union1d(np.linalg.eigvalsh(dense), [0.0] * (len(filled) < size))
 
 
-def check_constraints(observables: list[Named], values: Array, tolerance: float) -> bool:
+def check_constraints(observables: list[tuple[str, Sparse]], values: Array, tolerance: float) -> bool:
     """Refuse constraints that plainly no state of trace 1 meets. Return whether they fix the trace themselves."""
     if not observables:
         return False
     names, size = [name for name, _ in observables], observables[0][1].shape[0]
-    flat = _flatten([*(matrix for _, matrix in observables), sparse.identity(size)])
+    flat = _flatten([*(matrix for _, matrix in observables), Sparse.of(np.eye(size))])
     rows, identity = flat[:-1], flat[-1:].toarray()[0]
     scales = np.sqrt((rows * rows).sum(axis=1))
     scales[scales == 0] = 1

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from certify.arrayfiles.whole import is_npz, read_variables
-from certify.packing import packed_length
+from certify.packing import Sparse
 from certify.solver.problem import Array
 from certify.specs.matrices import ROUNDING, Named, as_doubles, as_matrix, hermitian_part
 from proofs import limits
@@ -21,14 +20,11 @@ _COUNTS = {"Klist": (1, limits.ANNOUNCEMENTS), "Zlist": (2, limits.KEY_SYMBOLS),
 
 @dataclass(frozen=True)
 class Lists:
-    """Minimise D(G(ρ)‖Z(G(ρ))) subject to Tr ρ·observables[j] = values[j]. `unread` names the other variables.
-
-    The observables are sparse, and the other matrices dense.
-    """
+    """Minimise D(G(ρ)‖Z(G(ρ))) subject to Tr ρ·observables[j] = values[j]. `unread` names the other variables."""
 
     kraus: list[Named]
     projectors: list[Named]
-    observables: list[Named]
+    observables: list[tuple[str, Sparse]]
     values: Array
     unread: list[str]
 
@@ -47,14 +43,14 @@ def read_lists(data: bytes, file: str) -> Lists:
     first, size = kraus[0][0], kraus[0][1].shape[1]
     if size > limits.DIMENSION:
         raise InputError(f"{first} has {size} columns, over the limit of {limits.DIMENSION}")
-    observables: list[Named] = []
+    observables: list[tuple[str, Sparse]] = []
     stored = 0
     for name, entry in entries["Gamma"]:
         matrix = as_doubles(entry, name)
         if matrix.shape != (size, size):
             raise InputError(f"{name} has shape {matrix.shape}, but {first} has {size} columns")
-        matrix = csr_array(hermitian_part(matrix, name))
-        stored += packed_length(matrix)
+        matrix = Sparse.of(hermitian_part(matrix, name))
+        stored += matrix.packed_length
         if stored > limits.FILE_BYTES:
             raise InputError(
                 f"Gamma has too many nonzero entries for a spec of {limits.FILE_BYTES >> 20} MiB, which its first"
@@ -108,7 +104,7 @@ def _matrices(value: Any, name: str, axis: int, matlab: bool) -> list[Named]:
     return [(label.format(name, k + matlab), entry) for k, entry in enumerate(entries)]
 
 
-def _values(gamma: Any, layout: tuple[int, ...], observables: list[Named]) -> Array:
+def _values(gamma: Any, layout: tuple[int, ...], observables: list[tuple[str, Sparse]]) -> Array:
     """A table of values goes with a cell array of the same shape, both read down their columns."""
     if sum(side > 1 for side in gamma.shape) > 1 and gamma.shape != layout:
         raise InputError(f"gamma has shape {gamma.shape}; it must be a vector, with one value for each of Gamma")
@@ -120,7 +116,7 @@ def _values(gamma: Any, layout: tuple[int, ...], observables: list[Named]) -> Ar
     for (name, matrix), entry in zip(observables, gamma.ravel(order="F"), strict=True):
         where = f"gamma's value for {name}"
         number = as_matrix(entry if hasattr(entry, "toarray") else np.atleast_2d(entry), where)
-        if number.size != 1 or abs(number.item().imag) > ROUNDING * max(1, np.abs(matrix.data).max(initial=0)):
+        if number.size != 1 or abs(number.item().imag) > ROUNDING * max(1, np.abs(matrix.values).max(initial=0)):
             raise InputError(f"{where} must be one real number, as the mean of a Hermitian matrix is")
         values.append(number.item().real)
     return np.array(values, float)

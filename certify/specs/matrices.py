@@ -16,19 +16,20 @@ from proofs.reading.hermitian import read_listing
 
 ROUNDING = 1e-12  # the largest departure from Hermitian, from a projector or from orthogonal that counts as rounding
 MOST_ROWS = 8 * limits.DIMENSION
+SMALL = 2**14  # entries; up to here, dense arithmetic is quicker than sparse
 
-Named = tuple[str, Any]  # a dense or sparse matrix
+Named = tuple[str, Array]
 
 
 def as_doubles(value: Any, name: str) -> Any:
-    """Finite doubles, from a matrix of any numeric type. A sparse one stays sparse."""
+    """Finite doubles, from a matrix of any numeric type. A large sparse one stays sparse."""
     try:
         shape = np.shape(value)
         if len(shape) != 2 or not 1 <= min(shape) <= max(shape) <= MOST_ROWS:
             raise InputError(f"{name} has shape {shape}; it must be a matrix of 1 to {MOST_ROWS} rows and columns")
         if hasattr(value, "check_format"):
             value.check_format()  # a damaged file's indices would be followed blindly
-        if hasattr(value, "tocsr"):
+        if hasattr(value, "tocsr") and shape[0] * shape[1] > SMALL:
             matrix = value.tocsr().astype(complex)
             matrix.sum_duplicates()
             entries = matrix.data
