@@ -1,17 +1,15 @@
 """The second checker: it agrees with the first, each of its checks stops a forgery, and a lone copy runs."""
 
 import ast
-import base64
 import json
 import random
 import shutil
-import struct
 import subprocess
 import sys
 from fractions import Fraction
-from functools import cache, reduce
-from operator import getitem
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import mpmath
 import pytest
@@ -21,6 +19,12 @@ import certify
 from certify import recheck
 from certify.recheck import Matrix, NotProved, Unusable
 from recheck import bundle
+from recheck.exhibits import entropy_at_least, entropy_at_most
+from recheck.lemmas import require_whole_space
+from recheck.moments import Ladder
+from recheck.reductions import split_ladder
+from recheck.scalars import lower, upper
+from tests.altering import altered, array, plus, times
 from tests.support import ROOT, measured_qpsk, psk, unbalanced_bb84
 
 NOISY = {"efficiency": 0.7, "electronic_noise": 0.05}
@@ -40,6 +44,38 @@ def counted(reduction):
     return spec
 
 
+def uneven(reduction, rows, **tables):
+    """Three unequal signals, one of them the vacuum, with measured moments."""
+    centres = [[0.36, 0.14], [-0.21, 0.29], [0.01, 0]]
+    return {
+        "protocol": "dmcv",
+        "source": WITH_VACUUM,
+        "detector": {"efficiency": 0.8, "electronic_noise": 0.02},
+        "key_map": {"sectors": 2},
+        "reconciliation": {"leak": 1},
+        "proof": {"reduction": reduction, "cutoff": 2},
+        "measured": [{"centre": centre, **row} for centre, row in zip(centres, rows, strict=True)],
+        **tables,
+    }
+
+
+WITH_VACUUM = {**CUSTOM, "points": [[0.5, 0.2], [-0.3, 0.4], [0, 0]], "probabilities": [0.5, 0.3, 0.2]}
+PAIRS = {"n": [0.022, 0.026], "pairs": [0.001, 0.0016]}
+POOLED = {**PAIRS, "a": [-0.001, 0.002], "a2": [0.0001, 0.0004]}
+OWN = {
+    "n": [0.022, 0.026],
+    "n2": [0.024, 0.027],
+    "a": [[-0.004, 0.003], [0.001, 0.006]],
+    "a2": [[0.001, 0.002], [-0.003, -0.001]],
+}
+RINGS = {
+    "sectors": 2,
+    "announce_rings": [0.1, 1],
+    "announce_slices": 2,
+    "postselect_amplitude": 0.2,
+    "postselect_radius": 3,
+}
+
 SPECS = {
     "weight": psk(2, states=2, reconciliation={"leak": 0.5}),
     "tail": psk(2, "tail", states=2, reconciliation={"leak": 0.5}),
@@ -53,6 +89,14 @@ SPECS = {
     "measured": counted("weight"),
     "measured tail": counted("tail"),
     "conditional": measured_qpsk([(0.004, 0.0041)] * 4, 1),
+    "quadratures": psk(
+        source=WITH_VACUUM, key_map={"sectors": 2}, proof={"reduction": "tail", "cutoff": 2, "quadratures": True}
+    ),
+    "pooled": uneven("weight", [{}] * 3, pooled=POOLED),
+    "pooled tail": uneven("tail", [{}] * 3, pooled=POOLED),
+    "mixed moments": uneven("tail", [OWN, {**PAIRS, "a2": [[-0.001, 0.002], [-0.003, 0.001]]}, PAIRS]),
+    "attack": psk(2, states=2, key_map=RINGS, channel={"loss_db": 3, "excess_noise_at_bob": 0.01}),
+    "direct attack": psk(2, source=CUSTOM, key_map=RINGS, reconciliation=DIRECT),
     "bb84": unbalanced_bb84(cutoff=1),
 }
 
@@ -63,7 +107,7 @@ def certificate(tmp_path_factory):
 
     @cache
     def path(name):
-        certify.rate(SPECS[name]).save(folder / f"{name}.json")
+        certify.rate(SPECS[name], two_sided="attack" in name).save(folder / f"{name}.json")
         return folder / f"{name}.json"
 
     return path
@@ -77,39 +121,6 @@ def precise():
     iv.prec = saved
 
 
-def altered(path, changes):
-    """The file with values replaced. A function maps the old value to the new, and None deletes the key."""
-    document = json.loads(path.read_bytes())
-    for place, new in changes.items():
-        place = place.replace("minorant.", "dual.minorants.0.").replace("dual.", "witness.duals.0.")
-        *steps, last = (int(key) if key.isdigit() else key for key in place.split("."))
-        parent = reduce(getitem, steps, document["signed"])
-        if place == "witness.channel":  # which a witness has instead of states
-            parent.pop("states", None)
-        if new is None:
-            parent.pop(last, None)
-        else:
-            parent[last] = new(parent[last]) if callable(new) else new
-    return json.dumps(document).encode()
-
-
-def array(values, *shape):
-    data = base64.b64encode(struct.pack(f"<{len(values)}d", *values)).decode()
-    return {"shape": list(shape), "dtype": "float64", "base64": data}
-
-
-def times(factor):
-    def scale(old):
-        values = [x * factor for (x,) in struct.iter_unpack("<d", base64.b64decode(old["base64"]))]
-        return {**old, "base64": array(values)["base64"]}
-
-    return scale
-
-
-def plus(amount):
-    return lambda old: str(Fraction(old) + Fraction(amount))
-
-
 def channel(transmittance, phase="0", thermal_photons="0.003"):
     return {"transmittance": transmittance, "phase": phase, "thermal_photons": thermal_photons}
 
@@ -121,7 +132,7 @@ def test_agrees_with_the_first_checker(certificate, cli):
     for path, first in zip(paths, verdicts, strict=True):
         second = recheck.recheck(path.read_bytes())
         assert (second["status"], second["consistent"]) == (first["status"], first["consistent"]), path.name
-        for key in ("key_rate", "entropy", "leak", "weight", "correction"):
+        for key in ("key_rate", "entropy", "leak", "weight", "correction", "key_rate_at_most"):
             assert float(second.get(key, 0)) == pytest.approx(float(first.get(key, 0)), rel=2e-11, abs=1e-20), path.name
 
 
@@ -163,6 +174,24 @@ FORGERIES = [
     ("tail", "T4", {"minorant.d.0": times(1 + 1e-6)}),
     ("tail", "claim", {"claim.key_rate": plus("1e-10")}),
     ("tail", "claim", {"minorant.epsilon": "1e-9"}),
+    ("attack", "counts", {"dual.minorants": lambda old: old[1:]}),
+    ("attack", "W1", {"dual.minorants": lambda old: [*old[:2], old[3], old[2]]}),
+    ("attack", "W1", {"statement.key_map.postselect_radius": "2.999"}),
+    ("attack", "claim", {"dual.minorants.3.epsilon": "1e-9"}),
+    ("attack", "state trace", {"witness.attacks.0.F.0": times(0)}),
+    ("attack", "state", {"statement.channel.excess_noise_at_bob": "0.01000001"}),
+    ("attack", "state", {"statement.source.probabilities": ["0.50000001", "0.49999999"]} | {
+        "statement.source.constellation": "custom",
+        "statement.source.points": [["0.6", "0"], ["-0.6", "0"]],
+        "statement.source.amplitude": None,
+    }),
+    ("attack", "isometry", {"witness.attacks.0.bases.3.0": times(2)}),
+    ("attack", "upper claim", {"claim.key_rate_at_most": plus("-1e-9")}),
+    ("direct attack", "upper claim", {"claim.key_rate_at_most": plus("-1e-9")}),
+    ("quadratures", "T2", {"dual.y": array([1, 0] * 3 + [0, 0, 0, 1.001] + [0] * 8, 18)}),
+    ("pooled", "state", {"statement.pooled.a2": ["-0.001", "0"]}),
+    ("pooled", "consistency", {"witness.channel": channel("0.64", thermal_photons="0.005")}),
+    ("mixed moments", "state", {"statement.measured.0.a.1": ["-0.006", "-0.001"]}),
     ("measured", "channel", {"witness.channel": channel("1.01")}),
     ("measured", "channel", {"witness.channel": channel("0.5", thermal_photons="-1e-9")}),
     ("measured", "consistency", {"witness.channel": channel("0.558", phase="0.2")}),
@@ -205,7 +234,44 @@ def test_consistency_needs_a_channel(certificate):
         assert recheck.recheck(altered(certificate("measured"), {"witness.channel": named}))["consistent"] is consistent
 
 
+def test_a_named_channel_fits_pooled_moments(certificate):
+    changes = {"witness.channel": channel("0.64", thermal_photons="0.005"), "claim.key_rate": "-1"}
+    assert recheck.recheck(altered(certificate("pooled"), changes | {"statement.pooled.a2": ["-1", "1"]}))["consistent"]
+
+
+def test_a_conflict_within_the_tolerance_gains_nothing(certificate):
+    """The attack misses the lowered noise by 4e-10, so the intervals are widened to hold the old ones."""
+    honest = recheck.recheck(certificate("attack").read_bytes())
+    lowered = recheck.recheck(
+        altered(
+            certificate("attack"),
+            {
+                "statement.channel.excess_noise_at_bob": "0.0099999992",
+                "claim.key_rate_at_most": "1",
+                "claim.key_rate": "-9",
+            },
+        )
+    )
+    assert 4e-10 <= float(lowered["widening"]) < 5e-10
+    assert 0 <= Fraction(honest["entropy"]) - Fraction(lowered["entropy"]) < 1e-5
+
+
 UNUSABLE = [
+    ("attack", {"format": "qkd-certificate/1"}, "in the first format"),
+    ("quadratures", {"format": "qkd-certificate/1"}, "quadratures in the first format"),
+    ("pooled", {"format": "qkd-certificate/1"}, "pooled in the first format"),
+    ("weight", {"format": "qkd-certificate/1", "statement.data": {"sha256": "0" * 64, "notes": ["a"]}}, "'notes'"),
+    ("weight", {"statement.data": {"sha256": "0" * 64, "dark": {"sha256": "0" * 64}}}, "key calibration"),
+    ("weight", {"statement.proof.quadratures": True}, "quadratures only"),
+    ("attack", {"claim.key_rate_at_most": None}, "go together"),
+    ("attack", {"witness.attacks.0.bases": lambda old: old[1:]}, "length 4"),
+    ("attack", {"witness.attacks.0.F.0": array([1, 0, 0], 3, 1)}, "rows"),
+    ("attack", {"statement.key_map.announce_rings": ["1", "0.5"]}, "rise"),
+    ("attack", {"statement.key_map.postselect_radius": "0.2"}, "above its postselect_amplitude"),
+    ("attack", {"statement.key_map.announce_slices": "129"}, "256 announcements"),
+    ("pooled", {"statement.measured.0.n": "0.03"}, "not have the key 'n'"),
+    ("pooled", {"statement.pooled.n2": "0.03"}, "exactly one"),
+    ("pooled", {"statement.pooled.pairs": "0.0009"}, "some state"),
     ("weight", {"format": "qkd-certificate/3"}, "format must be"),
     ("weight", {"claim.key_rate": 0.1}, "JSON number"),
     ("weight", {"claim.key_rate": 0}, "number in a string"),
@@ -302,6 +368,16 @@ def test_the_command(certificate, cli, tmp_path):
     assert recheck.run([], as_json=False) == 2
 
 
+def test_a_conditional_verdict_says_so_and_fails_under_strict(certificate, cli):
+    doubted, proved = certificate("weight"), certificate("sectors")
+    result = cli("recheck", "--strict", doubted, proved)
+    assert result.returncode == 4
+    assert f"{doubted}: CONDITIONAL: " in result.stdout and f"{proved}: PROVED: " in result.stdout
+    assert "below the Shannon limit" in result.stdout
+    assert recheck.run([str(doubted), "missing.json"], as_json=True, strict=True) == 2
+    assert recheck.run([str(proved)], as_json=True, strict=True) == 0
+
+
 def test_a_lone_copy_needs_only_mpmath(certificate, cli, tmp_path):
     assert cli("qkd_recheck.py", module="recheck.bundle").returncode == 0
     assert "File exists" in cli("qkd_recheck.py", module="recheck.bundle").stderr
@@ -374,6 +450,39 @@ def test_definiteness_near_a_singular_matrix(precise, gap, undecided):
     with pytest.raises(NotProved) as refusal:
         recheck.require_positive(matrix, "test", "")
     assert refusal.value.undecided is undecided
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_entropy_bounds_hold_in_any_basis_and_meet_in_the_eigenbasis(precise, seed):
+    generator = random.Random(seed)
+    real, imag = ([[generator.gauss(0, 0.3) for _ in range(4)] for _ in range(1 + seed % 4)] for _ in range(2))
+    omega = Matrix.exact(real, imag).gram()
+    spectrum = [max(float(x), 0) for x in mp.eighe(midpoint(omega), eigvals_only=True)]
+    exact = float(-sum(x * mp.log(x, 2) for x in spectrum if x))
+    assert lower(entropy_at_least(omega)) - 1e-15 < exact < upper(entropy_at_most(omega))
+    for bound in (
+        lower(entropy_at_least(Matrix.diagonal(spectrum))),
+        upper(entropy_at_most(Matrix.diagonal(spectrum))),
+    ):
+        assert float(bound) == pytest.approx(exact, abs=1e-15)
+
+
+@pytest.mark.parametrize(("u", "v"), [(4, 0), (0, 2), (1.2 + 1.6j, -0.6 + 0.8j)])
+def test_a_ladder_lies_above_its_split(precise, u, v):
+    """These are at the edge of (T2)."""
+    ladder = Ladder(Fraction(2001, 1000), Fraction(0), iv.mpc(u.real, u.imag), iv.mpc(v.real, v.imag))
+    inside, tail = split_ladder(ladder, 2)
+    split = Matrix.assembled(12, 12, [(0, 0, inside), (3, 3, Matrix.diagonal([tail] * 9))])
+    recheck.require_positive((ladder.matrix(12) - split).plus(Fraction(1, 10**30)), "test", "")
+
+
+def test_an_ill_conditioned_tail_does_not_magnify_the_error(precise):
+    """With no overlaps and Y = 0, (T4) says that the operator on Π is positive."""
+    optics, zero = SimpleNamespace(levels=1, lift=lambda y: y), Matrix.diagonal([0, 0])
+    theta, inside = [1, 10**6], Matrix.diagonal([Fraction(1, 10**9)] * 2)
+    require_whole_space(optics, inside.widened(Fraction(1, 10**10)), theta, zero)
+    with pytest.raises(NotProved, match="T4 is undecided"):
+        require_whole_space(optics, inside.widened(Fraction(2, 10**9)), theta, zero)
 
 
 def test_a_noisy_half_plane_has_its_closed_form_both_as_a_sector_and_as_a_cell(precise):
