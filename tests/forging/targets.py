@@ -114,7 +114,7 @@ OPEN = {
     "singular-source": (singular_source, True),
     "named-channel": (measured_bpsk, False),
     "counted-state": (lambda: measured_bpsk(0.15, 1e-4, reduction="weight"), True),
-    "stated-leak": (lambda: psk(3, "tail", states=2, excess_noise=0.001, reconciliation={"leak": 0.8}), False),
+    "stated-leak": (lambda: psk(3, "tail", states=2, excess_noise=0.001, reconciliation={"leak": 0.89}), False),
     "bb84-tables": (measured_bb84, True),
 }
 NAMES = (*FIXED, *OPEN)
