@@ -133,7 +133,8 @@ class Link:
         quadratures = "quadratures" in proof and proof["quadratures"].flag()
         fitting = self.simulated and self.reduction == "tail" and not self.planned
         proof.need(
-            fitting or not quadratures, "have quadratures only for a simulated channel's asymptotic tail reduction"
+            fitting or "quadratures" not in proof,
+            "have quadratures only for a simulated channel's asymptotic tail reduction",
         )
         self.signals, self.levels = len(self.sent), self.cutoff + 1
         self.size = self.signals * self.levels

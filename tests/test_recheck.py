@@ -256,13 +256,15 @@ def test_a_conflict_within_the_tolerance_gains_nothing(certificate):
     assert 0 <= Fraction(honest["entropy"]) - Fraction(lowered["entropy"]) < 1e-5
 
 
+FILE = {"sha256": "0" * 64, "samples": "100"}
 UNUSABLE = [
     ("attack", {"format": "qkd-certificate/1"}, "in the first format"),
     ("quadratures", {"format": "qkd-certificate/1"}, "quadratures in the first format"),
     ("pooled", {"format": "qkd-certificate/1"}, "pooled in the first format"),
     ("weight", {"format": "qkd-certificate/1", "statement.data": {"sha256": "0" * 64, "notes": ["a"]}}, "'notes'"),
     ("weight", {"statement.data": {"sha256": "0" * 64, "dark": {"sha256": "0" * 64}}}, "key calibration"),
-    ("weight", {"statement.proof.quadratures": True}, "quadratures only"),
+    ("weight", {"statement.proof.quadratures": False}, "quadratures only"),
+    ("weight", {"statement.data": {**FILE, "captures": [FILE, FILE]}}, "sum of its captures"),
     ("attack", {"claim.key_rate_at_most": None}, "go together"),
     ("attack", {"witness.attacks.0.bases": lambda old: old[1:]}, "length 4"),
     ("attack", {"witness.attacks.0.F.0": array([1, 0, 0], 3, 1)}, "rows"),
