@@ -119,6 +119,18 @@ def test_pinning_drops_the_dependent_constraints_and_loses_little(randomised, to
     assert abs(verdict.key_rate - as_intervals) < 1e-8 and verdict.key_rate_at_most - verdict.key_rate < 1e-8
 
 
+def test_a_source_that_is_singular_in_doubles_is_fitted_and_tight(tmp_path):
+    """With 204 constraints, the search for a state stops inside the tolerance, and the solver starts there."""
+    problem, state = phase_randomised(3, intensity=1e-3)
+    assert np.linalg.eigvalsh(np.einsum("xmym->xy", state.reshape(12, 3, 12, 3)))[0] < 1e-16
+    save_problem(tmp_path / "problem.mat", *problem)
+    certificate = certify.rate(certify.import_problem(tmp_path / "problem.mat", leak=0))
+    verdict = certificate.verify()
+    assert verdict.status == "proved" and verdict.widening < 1e-11 and certificate.solver_gap < 1e-7
+    single_photons = 0.25e-3 / 2 * (1 - binary_entropy(0.01))
+    assert 0.98 * single_photons < verdict.key_rate < single_photons
+
+
 def test_a_dropped_constraint_is_still_held_to_its_value(randomised, monkeypatch):
     monkeypatch.setattr(model, "FEW_ROWS", 0)
     spec = copy.deepcopy(randomised.spec)

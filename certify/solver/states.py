@@ -116,11 +116,15 @@ def _close(path: Path, enough: Callable[[Path], bool] = lambda path: path.residu
         path.centre(0.1, patience=3)
 
 
-def _shown(formulation: Formulation, path: Path) -> Shown:
+def _current(formulation: Formulation, path: Path) -> Shown:
     problem = formulation.problem
     factors = [formulation.state_factor(block, path.point.factors) for block in range(len(problem.blocks))]
     norm = np.sqrt(sum(np.vdot(factor, factor).real for factor in factors))
-    state = Shown(problem, [factor / norm for factor in factors])
+    return Shown(problem, [factor / norm for factor in factors])
+
+
+def _shown(formulation: Formulation, path: Path) -> Shown:
+    state = _current(formulation, path)
     if not (miss := state.miss()) <= MOST_MISS:
         evidence = f"the nearest state found misses by {miss:.1e}"
         raise Infeasible(barrier.conflict(formulation, path.point.multipliers, evidence))
@@ -155,7 +159,7 @@ def fit_and_start(problem: Problem, progress: Progress) -> Fit:
 
     def enough(path: Path) -> bool:
         progress(f"looking for a state that fits the statistics: step {path.steps}, miss {path.residual:.0e}")
-        return bool((np.abs(path.point.miss) <= allowed).all())
+        return bool((np.abs(path.point.miss) <= allowed).all()) and _current(formulation, path).miss() <= NEARLY_MET
 
     _close(path, enough)
     fit = exhibit([_shown(formulation, path)])
