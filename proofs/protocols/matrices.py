@@ -26,7 +26,7 @@ from proofs.protocols.common import Outcome
 from proofs.protocols.sensitivity import Lean, linear
 from proofs.reading.exhibits import KEYS, read_exhibits
 from proofs.reading.fields import NONNEGATIVE, UNIT_INTERVAL, Table, sequence
-from proofs.reading.hermitian import Hermitian, read_hermitian
+from proofs.reading.hermitian import Hermitian, pattern, read_hermitian
 from proofs.reading.witness import Dual, read_duals
 
 # Rounded effects may be slightly negative, or sum to slightly more than 1. The claim is about their
@@ -74,19 +74,12 @@ class Matrices:
 
     def split(self) -> Matrices:
         """The same problem on its finest blocks (Lemma B), which follow from the exact entries alone."""
-        size, rows = self.size, []
-        joined: set[int] = set()
-        for row in self.effects:
-            pattern = set(chain.from_iterable(effect.pattern() for effect in row))
-            rows.append({position // size for position in pattern} or {0})  # one that is 0 still counts for Δ
-            joined |= pattern
-        for observable in self.observables:
-            joined.update(observable.matrix.pattern())
+        size, overlaps = self.size, [] if self.overlaps is None else [self.overlaps]
+        joined = pattern([*chain(*self.effects), *(o.matrix for o in self.observables), *overlaps])
         if self.alice is not None:
-            joined.update(i * size + i % (size // self.alice.size) for i in range(size))
-        if self.overlaps is not None:
-            joined.update(self.overlaps.pattern())
+            joined = chain(joined, (i * size + i % (size // self.alice.size) for i in range(size)))
         blocks = finest_blocks(size, joined)
+        rows = [{position // size for position in pattern(row)} or {0} for row in self.effects]  # Δ counts even a 0
         return replace(self, blocks=blocks, reach=[sorted({blocks.place[i][0] for i in own}) for own in rows])
 
     def pieces(self) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import operator
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, compress, zip_longest
+from itertools import chain, compress, count, zip_longest
 from typing import Any
 
 from flint import acb, acb_mat, arb, fmpq
@@ -29,10 +29,6 @@ class Hermitian:
     positions: Sequence[int]
     real: Sequence[Any]
     imaginary: Sequence[Any]
-
-    def pattern(self) -> Iterator[int]:
-        """The positions of the entries that are not exactly 0, some of them twice."""
-        return chain(compress(self.positions, self.real), compress(self.positions, self.imaginary))
 
     def nonzero(self) -> Iterator[tuple[int, int, Any, Any]]:
         for position, re, im in zip_longest(self.positions, self.real, self.imaginary, fillvalue=0):
@@ -57,6 +53,18 @@ class Hermitian:
     def trace(self) -> fmpq:
         parts = [self.at(i, i)[0] for i in range(self.size)]
         return sum((part if isinstance(part, fmpq) else arb(part).fmpq() for part in parts), fmpq(0))
+
+
+def pattern(matrices: Sequence[Hermitian]) -> Iterator[int]:
+    """The positions at which any of these matrices, all of one size, is not exactly 0. Some may come twice."""
+    full = []
+    for matrix in matrices:
+        for part in (matrix.real, matrix.imaginary):
+            if len(part) == matrix.size**2:
+                full.append(part)  # these are many times quicker in one pass
+            else:
+                yield from compress(matrix.positions, part)
+    yield from compress(count(), map(any, zip(*full, strict=True)))
 
 
 def read_hermitian(value: Any, name: str, size: int | None) -> Hermitian:

@@ -12,7 +12,7 @@ from proofs import InputError, limits
 from proofs.protocols import read_statement
 from proofs.protocols.sensitivity import last_digit
 from proofs.reading.arrays import read_array
-from proofs.reading.hermitian import Hermitian, count_positions, read_hermitian, read_listing
+from proofs.reading.hermitian import Hermitian, count_positions, pattern, read_hermitian, read_listing
 from tests.verifier.support import midpoints, stored
 
 COMPLEX = np.array([[0, 0.5 - 2j, 0, 0], [0.5 + 2j, 0.25, 0, -3j], [0, 0, 0, 0], [0, 3j, 0, -1.5]])
@@ -53,7 +53,7 @@ def test_every_form_holds_the_same_matrix(form, name):
     assert [(i, j, complex(x)) for i, j, x in matrix.entries()] == [
         (i, j, values[i, j]) for i, j in np.argwhere(values)
     ]
-    assert sorted(set(matrix.pattern())) == list(np.flatnonzero(values))
+    assert sorted(set(pattern([matrix]))) == list(np.flatnonzero(values))
     assert [complex(*map(float, matrix.at(i, j))) for i, j in np.ndindex(4, 4)] == list(values.ravel())
     assert matrix.trace() == fmpq(*float(values.trace().real).as_integer_ratio())
 
@@ -103,6 +103,15 @@ def test_a_full_matrix_is_not_searched_entry_by_entry(form, monkeypatch):
     assert read_hermitian(form(COMPLEX), "m", None).size == 4
 
 
+def test_the_pattern_of_several_matrices_is_the_union_and_full_ones_give_each_position_once():
+    first, second, third = (
+        read_hermitian(pack(np.diag(x)), "m", None) for x in ([1.0, 0, -0.0], [-1.0, 0, 0], [0, 2.0, 0])
+    )
+    last = read_hermitian(listed(np.diag([0, 0, 3.0])), "m", None)
+    assert sorted(pattern([first, last, second, third])) == [0, 4, 8]
+    assert list(pattern([first, second])) == [0]
+
+
 def test_a_trace_is_exact():
     assert read_hermitian({"shape": [2, 2], "entries": [["1", "1", "1/3"]]}, "m", None).trace() == fmpq(1, 3)
 
@@ -116,7 +125,7 @@ def test_a_vector_may_be_longer_than_a_matrix_is_wide():
 def test_a_listed_zero_is_no_entry():
     for value in (listed(np.diag([1.0, 0]), [0, 1]), {"shape": [2, 2], "entries": [["0", "0", "1"], ["0", "1", "0"]]}):
         matrix = read_hermitian(value, "m", None)
-        assert list(matrix.pattern()) == [0] and len(matrix.entries()) == 1
+        assert list(pattern([matrix])) == [0] and len(matrix.entries()) == 1
 
 
 PACKED, TYPED = listed(np.eye(3)), {"shape": [3, 3]}
