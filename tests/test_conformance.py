@@ -1,20 +1,22 @@
 """Both checkers on the conformance suite, the suite's own promises, and its two commands."""
 
+import copy
 import json
 import shutil
 import subprocess
 import sys
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 
 import jsonschema
 import pytest
 
 from certify import recheck
-from proofs.command import check_file
+from proofs.command import Ledger, Result, check_file
 from proofs.files import read_signers
 from tests.support import ROOT
-from tests.verifier.support import CASES, SUITE, stored_bytes
+from tests.verifier.support import CASES, SUITE, stored_bytes, stored_plan
 
 ACCEPTED = [case for case in CASES if case["exit_status"] == 0]
 every_case = pytest.mark.parametrize("case", CASES, ids=[case["file"] for case in CASES])
@@ -22,26 +24,43 @@ every_case = pytest.mark.parametrize("case", CASES, ids=[case["file"] for case i
 
 @every_case
 def test_the_verifier(case):
-    result = check_file(str(SUITE / case["file"]), None)
+    ledger = Ledger(None)
+    plan, *files = *case.get("after", [None]), case["file"]
+    planned = [Result(plan, stored_plan(plan))] if plan else []
+    *_, result = *ledger.sift([*planned, *(check_file(str(SUITE / file), None) for file in files)]), *ledger.settle()
     assert (result.exit_code, getattr(result.error, "check", None)) == (case["exit_status"], case["check"])
     if result.exit_code == 0:
         assert (result.verdict.key_rate, result.verdict.consistent) == (Decimal(case["key_rate"]), case["consistent"])
         assert (result.verdict.status, result.status(strict=True)) in [("proved", 0), ("conditional", 4)]
         assert result.verdict.status == case["status"]
         assert result.verdict.as_json().get("key_rate_at_most") == case.get("key_rate_at_most")
-        assert result.verdict.statement["protocol"] == case["protocol"]
+        assert result.verdict.as_json().get("key_bits") == case.get("key_bits")
+        assert (stored_plan(plan) if plan else result.verdict).statement["protocol"] == case["protocol"]
+
+
+@cache
+def second_ledger(plan):
+    """The second checker's record of a run in which it has proved this plan, if any."""
+    ledger = recheck.Ledger()
+    if plan:
+        recheck.recheck_file(str(SUITE / plan), ledger)
+    return ledger
 
 
 @every_case
 def test_the_second_checker(case):
     """It knows only dmcv, and reads no signatures."""
-    status, verdict = recheck.recheck_file(str(SUITE / case["file"]))
+    plan, *files = *case.get("after", [None]), case["file"]
+    ledger = copy.deepcopy(second_ledger(plan))
+    *_, (status, verdict) = (recheck.recheck_file(str(SUITE / file), ledger) for file in files)
     assert status == (case["exit_status"] % 3 if case["protocol"] == "dmcv" else 2), verdict
     if status == 1 and case["only_check"]:
         assert verdict["check"] == case["check"]
     if status == case["exit_status"] == 0:
+        assert (verdict["status"], verdict.get("key_bits")) == (case["status"], case.get("key_bits"))
+    if status == case["exit_status"] == 0 and not plan:
         assert abs(Fraction(verdict["key_rate"]) - Fraction(case["key_rate"])) < 1e-12
-        assert (verdict["consistent"], verdict["status"]) == (case["consistent"], case["status"])
+        assert verdict["consistent"] == case["consistent"]
         assert verdict.get("key_rate_at_most") == case.get("key_rate_at_most")
 
 
@@ -57,7 +76,9 @@ def test_the_manifest_lists_every_file_and_every_kind_of_statement():
     files = [path for path in SUITE.glob("*/*") if not path.name.startswith(".")]
     assert sorted(path.relative_to(SUITE).as_posix() for path in files) == [case["file"] for case in CASES]
     assert sum(path.stat().st_size for path in files) < 6 * 10**6
-    statements = [json.loads(stored_bytes(case["file"]))["signed"]["statement"] for case in ACCEPTED]
+    statements = [
+        json.loads(stored_bytes(case["file"]))["signed"]["statement"] for case in ACCEPTED if "after" not in case
+    ]
     kinds = {(s["protocol"], s.get("proof", {}).get("reduction"), "measured" in s) for s in statements}
     assert kinds >= {
         *(("dmcv", reduction, measured) for reduction in ("weight", "tail") for measured in (False, True)),

@@ -1,7 +1,8 @@
 """Run a checker on the conformance suite: `python tools/conformance.py [OPTIONS] -- COMMAND...`.
 
 The checker gets one certificate's path at a time, in place of {} or else as its last argument, and answers by its
-exit status. This file needs only the standard library.
+exit status. A block comes after the paths of its plan and of any earlier blocks.
+This file needs only the standard library.
 """
 
 from __future__ import annotations
@@ -26,11 +27,12 @@ def read_cases(suite: Path) -> list[dict[str, Any]]:
         if manifest["format"] != MANIFEST_FORMAT:
             raise ValueError(f"its format is not {MANIFEST_FORMAT}")
         cases = [
-            {key: case[key] for key in ("file", "protocol", "exit_status", "reason")} for case in manifest["cases"]
+            {"after": [], **case} | {key: case[key] for key in ("file", "protocol", "exit_status", "reason")}
+            for case in manifest["cases"]
         ]
         if any(case["exit_status"] not in range(4) for case in cases):
             raise ValueError("an exit_status is not 0, 1, 2 or 3")
-        missing = [case["file"] for case in cases if not (suite / case["file"]).is_file()]
+        missing = [file for case in cases for file in (*case["after"], case["file"]) if not (suite / file).is_file()]
     except KeyError as error:
         raise ValueError(f"{path} is not a conformance manifest: the key {error} is missing") from None
     except (TypeError, ValueError) as error:
@@ -46,10 +48,10 @@ def expected_status(case: dict[str, Any], protocols: Sequence[str] | None, signa
     return 0 if case["exit_status"] == 3 and not signatures else int(case["exit_status"])
 
 
-def run(command: Sequence[str], path: Path, seconds: float) -> tuple[int | None, str]:
+def run(command: Sequence[str], paths: Sequence[Path], seconds: float) -> tuple[int | None, str]:
     """The checker's exit status, which is None after a time-out, and the last line that it printed."""
-    words = [word.replace("{}", str(path)) for word in command]
-    words += [] if any("{}" in word for word in command) else [str(path)]
+    command = command if any("{}" in word for word in command) else [*command, "{}"]
+    words = [word.replace("{}", str(path)) for word in command for path in (paths if "{}" in word else paths[:1])]
     try:
         result = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds, check=False)
     except subprocess.TimeoutExpired:
@@ -80,7 +82,8 @@ def main() -> int:
             raise ValueError(f"no file of the suite matches {options.only}")
         for case in cases:
             expected = expected_status(case, options.protocol, not options.ignore_signatures)
-            status, said = run(options.command, options.suite / case["file"], options.timeout)
+            paths = [options.suite / file for file in (*case["after"], case["file"])]
+            status, said = run(options.command, paths, options.timeout)
             if status != expected:
                 failures += 1
                 print(f"FAIL {case['file']}: exit status {status}, not {expected}. {case['reason']}\n     {said!r}")

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -21,6 +22,7 @@ from conformance import MANIFEST_FORMAT, SUITE
 from conformance_draft import Draft, Json
 from conformance_forgeries import DOUBTED, FORGERIES, WEIGHT, Forgery
 from conformance_malformed import DAMAGED, MALFORMED
+from conformance_plans import BLOCKS, DOUBTED_PLANS, FORGED_PLANS, MALFORMED_PLANS, BlockCase, accepted_plans
 from conformance_specs import accepted, exhibiting
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -30,9 +32,12 @@ from certify import keys
 from certify.files import write_atomic
 from certify.proving import HEADROOM
 from proofs.core.checks import Checks
+from proofs.keys.concluding import best_claim
 from proofs.reading.document import canonical
 from proofs.verdict import round_down
 from proofs.verifier import prove, working_precision
+
+proved = cache(proofs.verify)
 
 
 def without(check: str) -> AbstractContextManager[Any]:
@@ -66,6 +71,12 @@ class Suite:
         alter(draft)
         return self.sign(draft.signed)
 
+    def verdict(self, content: bytes, after: list[str]) -> proofs.Verdict:
+        if not after:
+            return proofs.verify(content)
+        plan, *earlier = (self.folder / file for file in after)
+        return proofs.verify_blocks(proved(plan), [*earlier, content]).blocks[-1]
+
     def add(self, name: str, base: str, make: Callable[[], str | bytes], status: int, reason: str, **more: Any) -> None:
         """Write a file that is missing, once the verifier has given it the expected status."""
         file = f"{'refuse' if status else 'accept'}/{name}.json"
@@ -76,13 +87,16 @@ class Suite:
             raise SystemExit(f"{path} is in the manifest but is gone; restore it from version control")
         content = path.read_bytes() if path.exists() else make()
         content = content.encode() if isinstance(content, str) else content
-        protocol = {"dmcv": "dmcv", "matrices": "matrices", "bb84": "unbalanced-bb84"}[base.split("-")[0]]
+        protocol = {"dmcv": "dmcv", "matrices": "matrices", "bb84": "unbalanced-bb84"}[
+            base.removeprefix("plan-").split("-")[0]
+        ]
         case = {"file": file, "protocol": protocol, "exit_status": status, "check": None, "reason": reason}
         case |= {"key_rate": None, **more}
         try:
-            verdict = proofs.verify(content)
+            verdict = self.verdict(content, more.get("after", []))
             found, case = (0, None), case | {"key_rate": f"{verdict.key_rate:f}", "consistent": verdict.consistent}
-            case |= {key: value for key, value in verdict.as_json().items() if key in ("status", "key_rate_at_most")}
+            shown = ("status", "key_rate_at_most", "key_bits")
+            case |= {key: value for key, value in verdict.as_json().items() if key in shown}
         except proofs.VerificationError as error:
             found = error.exit_code, getattr(error, "check", None)
         if found != (status, case["check"]):
@@ -100,7 +114,23 @@ def forge(forgery: Forgery, draft: Draft) -> None:
     forgery.alter(draft)
     if forgery.reclaim:
         with without(forgery.check), working_precision():
-            draft.claim["key_rate"] = f"{round_down(prove(draft.statement, draft.witness).rate - HEADROOM):f}"
+            proof = prove(draft.statement, draft.witness)
+            rate = {"key_rate": f"{round_down(proof.rate - HEADROOM):f}"}
+            draft.claim |= best_claim(proof.outcome) if "finite" in draft.statement else rate
+
+
+def add_block(suite: Suite, name: str, case: BlockCase) -> None:
+    after = [f"accept/{base}.json" for base in (case.plan, *case.after)]
+
+    def make() -> str:
+        plan = proved(suite.folder / after[0])
+        leak = math.ceil(case.leak * plan.rounds * float(plan.leak))
+        draft = Draft(certify.key(plan, case.counts(plan), leak=leak)["signed"])
+        case.alter(draft)
+        return suite.sign(draft.signed)
+
+    more = [{}, {"check": case.says, "only_check": True}, {"message": case.says}][case.status]
+    suite.add(name, case.plan, make, case.status, case.reason, after=after, **more)
 
 
 def add_resaved(suite: Suite) -> None:
@@ -131,21 +161,23 @@ def add_resaved(suite: Suite) -> None:
 def build(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     suite = Suite(folder)
-    for name, (reason, spec) in accepted().items():
+    for name, (reason, spec) in (accepted() | accepted_plans()).items():
         suite.add(name, name, lambda spec=spec: suite.sign(certify.rate(spec)["signed"]), 0, reason)
     for name, (reason, spec, two_sided) in exhibiting().items():
         prove_it = partial(certify.rate, spec, two_sided=two_sided)
         suite.add(name, name, lambda prove_it=prove_it: suite.sign(prove_it()["signed"]), 0, reason)
-    for name, (base, reason, alter) in DOUBTED.items():
+    for name, (base, reason, alter) in (DOUBTED | DOUBTED_PLANS).items():
         suite.add(name, base, partial(suite.altered, base, alter), 0, reason)
     add_resaved(suite)
-    for name, forgery in FORGERIES.items():
+    for name, forgery in (FORGERIES | FORGED_PLANS).items():
         make = partial(suite.altered, forgery.base, partial(forge, forgery))
         suite.add(name, forgery.base, make, 1, forgery.reason, check=forgery.check, only_check=forgery.alone)
-    for name, (base, reason, words, alter) in MALFORMED.items():
+    for name, (base, reason, words, alter) in (MALFORMED | MALFORMED_PLANS).items():
         suite.add(name, base, partial(suite.altered, base, alter), 2, reason, message=words)
     for name, (base, reason, words, damage) in DAMAGED.items():
         suite.add(name, base, partial(damage, suite.text(base)), 2, reason, message=words)
+    for name, case in BLOCKS.items():
+        add_block(suite, name, case)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ class Draft:
 
     def __init__(self, signed: Json) -> None:
         self.statement, self.claim, self.witness = signed["statement"], signed["claim"], signed["witness"]
-        self.signed, self.dual = signed, self.witness["duals"][0]
-        self.minorant = self.dual["minorants"][0]
+        self.signed, self.dual = signed, self.witness.get("duals", [self.witness])[0]  # a plan's witness is its dual
+        self.minorant = self.dual.get("minorants", [{}])[0]
 
     def change(self, key: str, how: Callable[[Any], Any]) -> None:
         """Apply `how` to an array, to each array of a list, or to a number."""

@@ -22,7 +22,7 @@ from certify.models.common import double
 from certify.models.dmcv import geometry, moments
 from certify.models.dmcv.outcomes import displacements
 from certify.solver.problem import Array
-from certify.specs import Spec, read_spec
+from certify.specs import Spec, load_spec, read_spec
 from proofs.errors import InputError
 from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Simulated
@@ -78,9 +78,15 @@ def simulate(
 
 
 def _test_fraction(tables: dict[str, Any], progress: Callable[[str], None] | None) -> float:
-    if "test_fraction" not in tables["finite"]:
-        raise InputError("finite.test_fraction is left to the solver; give it, or simulate from the plan")
-    return float(Fraction(tables["finite"]["test_fraction"]))
+    """The stated one, or else the one that `certify rate` chooses."""
+    if "test_fraction" in tables["finite"]:
+        return float(Fraction(tables["finite"]["test_fraction"]))
+    from certify.planning import draft_plan
+    from certify.solver.barrier import numerics, silent
+
+    (progress or silent)("choosing the test fraction, as for the plan; simulating from the plan itself is quicker")
+    with numerics():
+        return draft_plan(load_spec(tables), silent).plan.witness.candidate.choice.gamma
 
 
 def _draw(

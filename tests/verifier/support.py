@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 from flint import acb, acb_mat, arb, fmpq
 
+import proofs
 from proofs.core.checks import Checks
 from tests.support import ROOT
 
@@ -23,6 +24,19 @@ LINKS = [
 @cache
 def stored_bytes(file):
     return (SUITE / file).read_bytes()
+
+
+@cache
+def stored_plan(file):
+    return proofs.verify(stored_bytes(file))
+
+
+def verify_case(case):
+    """The verdict of a case of the manifest. A block's comes after its plan's and those of earlier blocks."""
+    if "after" not in case:
+        return proofs.verify(stored_bytes(case["file"]))
+    plan, *blocks = *case["after"], case["file"]
+    return proofs.verify_blocks(stored_plan(plan), map(stored_bytes, blocks)).blocks[-1]
 
 
 def stored(name):

@@ -13,12 +13,12 @@ from proofs.core.checks import Checks
 from proofs.reading import document
 from proofs.signatures import check_signatures
 from tests.support import ROOT
-from tests.verifier.support import CASES, stored, stored_bytes
+from tests.verifier.support import CASES, stored, stored_bytes, verify_case
 
 FORGED = [case for case in CASES if case["exit_status"] == 1]
 
 # Without one of these, a logarithm is NaN or two lengths disagree, and that stops the proof too.
-DOUBLY_GUARDED = {"spectra", "counts", "blocks", "Y shape", "signs", "state trace"}
+DOUBLY_GUARDED = {"nu", "s", "spectra", "counts", "blocks", "Y shape", "signs", "state trace"}
 
 
 def named(cases):
@@ -37,21 +37,21 @@ def disable(monkeypatch):
 @named(FORGED)
 def test_the_named_check_finds_the_forgery_false(case):
     with pytest.raises(proofs.NotProved) as refusal:
-        proofs.verify(stored_bytes(case["file"]))
+        verify_case(case)
     assert (refusal.value.check, refusal.value.undecided) == (case["check"], False)
 
 
 @named([case for case in FORGED if case["only_check"]])
 def test_no_other_check_stops_it(case, disable):
     disable(case["check"])
-    assert proofs.verify(stored_bytes(case["file"])).signature == "valid"
+    assert verify_case(case).signature == "valid"
 
 
 @named([case for case in FORGED if not case["only_check"]])
 def test_a_second_guard_stops_the_rest(case, disable):
     disable(case["check"])
     with pytest.raises((proofs.NotProved, ValueError, TypeError, ZeroDivisionError)):
-        proofs.verify(stored_bytes(case["file"]))
+        verify_case(case)
 
 
 def test_an_extra_block_would_prove_more_than_the_optimum(disable, monkeypatch):
@@ -72,13 +72,13 @@ def test_every_check_in_the_source_has_a_forgery():
 @named([case for case in CASES if case["exit_status"] == 2])
 def test_a_malformed_certificate_is_unusable(case):
     with pytest.raises(proofs.InputError, match=re.escape(case["message"])):
-        proofs.verify(stored_bytes(case["file"]))
+        verify_case(case)
 
 
 @named([case for case in CASES if case["exit_status"] == 3])
 def test_a_change_after_signing_is_proved_but_not_trusted(case):
     with pytest.raises(proofs.SignatureError) as refusal:
-        proofs.verify(stored_bytes(case["file"]))
+        verify_case(case)
     assert refusal.value.verdict.signature == "invalid"
 
 
