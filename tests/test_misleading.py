@@ -39,7 +39,7 @@ def test_a_named_channel_may_have_a_phase_of_any_size():
 
 
 def test_a_leak_that_no_gaussian_link_has_is_pointed_out():
-    """Of 100 rounds, one error too few is counted by chance. Some state does that, and so the rate is proved."""
+    """Of 100 rounds, one error too few is counted by chance. Some state does that, but it is no proof."""
     spec = measured_bpsk(width=8e-3)
     assert "Gaussian" not in str(certify.rate(spec).verify().warnings)
     for row in spec["measured"]:
@@ -47,8 +47,7 @@ def test_a_leak_that_no_gaussian_link_has_is_pointed_out():
         kept = [right, wrong - 1] if row["centre"][0] > 0 else [wrong - 1, right]
         row["counts"] = [*kept, 100 - sum(kept)]
     verdict = certify.rate(spec).verify()
-    assert verdict.status == "proved"
-    assert "below that of Gaussian outcomes" in verdict.warnings[0]
+    assert verdict.status == "conditional" and "below that of Gaussian outcomes" in verdict.conditions[0]
 
 
 def test_the_rate_is_said_to_lean_on_the_trusted_noise():

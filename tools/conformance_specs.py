@@ -264,7 +264,11 @@ def exhibiting() -> dict[str, tuple[str, Spec, bool]]:
             False,
         ),
         "dmcv-state-weight": ("a state that fits unequal moments", dmcv(unequal, "weight", 2), False),
-        "dmcv-counted-state-tail": ("a state that fits the counts too", dmcv(MEASURED, "tail", 2), False),
+        "dmcv-counted-state-tail": (
+            "a state that fits the counts too, which are few and favourable",
+            dmcv(MEASURED, "tail", 2),
+            False,
+        ),
         "dmcv-attack-tail": ("a simulated line, with an attack", dmcv({**GRID}, "tail", 2), True),
         "dmcv-low-leak-weight": ("a leak below the Shannon limit", dmcv(UNEXPLAINED, "weight", 2), False),
         "matrices-state": ("a fitting state", qubits(alice={"state": [[0.5, 0], [0, 0.5]]}), False),

@@ -17,7 +17,7 @@ from proofs.errors import InputError, NotProved
 from proofs.protocols import read_statement
 from proofs.protocols.bb84 import statistics as bb84
 from proofs.protocols.common import Outcome
-from proofs.protocols.dmcv import leak
+from proofs.protocols.dmcv import leak, proof
 from proofs.protocols.dmcv.model import Model
 from tests.verifier.support import Recorder, between, q, stored
 
@@ -212,3 +212,19 @@ def test_the_upper_claim_is_rounded_up_and_must_clear_the_whole_ball():
     assert rows["explicit attack"].endswith("gap is ≤ 7.8e-2") and rows["consistency"].endswith("at most 3.4e-13")
     with pytest.raises(NotProved, match="upper claim is undecided"):
         verdict_of("0.7", "0.76", attack=between(1, 1.02))
+
+
+@pytest.mark.parametrize(("rounds", "stated"), [(9999, False), (10000, False), (9999, True)])
+@pytest.mark.parametrize("share", [0.099, 0.101, -1])
+def test_a_leak_well_below_a_gaussian_links_is_a_warning_and_with_few_counts_a_condition(rounds, stated, share):
+    statement = stored("dmcv-counted-state-tail")["statement"]
+    for signal, row in zip(statement["measured"], ([7400, 1800], [2000, 7200]), strict=True):
+        signal["counts"] = list(map(str, [*row, rounds - sum(row)]))
+    if stated:
+        statement["reconciliation"] = {"direction": "reverse", "leak": "0.5"}
+    model = Model(link := read_statement(statement)[0].link)
+    amplitudes, sent = geometry.signals(link.source)
+    usual = outcomes.gaussian(link, outcomes.displacements(link, amplitudes), 0.0004 / 0.9)
+    gain = outcomes.leak_at(1 if stated else 0.95, link, sent[:, None] * usual) - float(model.leak)
+    assert len(proof._favourable_leak(model, arb(gain / share))) == (share > 0.1)
+    assert leak.few_counts(link) == (rounds < 10**4 and not stated)

@@ -10,10 +10,12 @@ from proofs.core.balls import entropy_term, total
 from proofs.core.states import MOST_MISS
 from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statistics import Measured
 
 Outcomes = Sequence[Sequence[arb]]  # p(r|i) for each signal i and region r
 
 STANDARD_ERRORS = 6
+FEW = 10**4  # rounds for each signal, on average
 GROSS = fmpq(1, 1000)  # counts that miss by this much more than any state allows are wrong, not rounded
 
 
@@ -31,6 +33,13 @@ def leak_at(efficiency: fmpq | int, link: Link, probabilities: Sequence[arb], ou
         information = alice + bob - entropy([x for row in joint for x in row])
         leak += (alice if link.direct else bob) - information * efficiency
     return leak
+
+
+def few_counts(link: Link) -> bool:
+    """Whether the leak comes from so few rounds that chance, or a choice among runs, could have lowered it."""
+    if link.efficiency is None or not isinstance(link.statistics, Measured):
+        return False
+    return sum(sum(signal.counts or ()) for signal in link.statistics.signals) < FEW * link.source.states
 
 
 def _cells(counts: Sequence[Sequence[int] | None], outcomes: Outcomes) -> list[tuple[int, int, fmpq, int, arb]]:

@@ -9,10 +9,9 @@ from functools import partial
 from flint import arb, fmpq
 
 from proofs.core.balls import total
-from proofs.protocols.dmcv.leak import leak_at
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.moments import thermal_moments
-from proofs.protocols.dmcv.statistics import NOISE_KEYS, Simulated, gaussian_outcomes
+from proofs.protocols.dmcv.statistics import NOISE_KEYS, Simulated
 from proofs.protocols.sensitivity import Lean
 
 
@@ -71,20 +70,3 @@ def leans(
     if model.link.detector.noise:
         found.append(Lean(("detector", "electronic_noise"), quieter, "exact"))
     return found + [Lean(("measured", i, "centre"), partial(centre, i), "digits") for i in range(len(data.signals))]
-
-
-def leak_warnings(model: Model, rate: arb) -> list[str]:
-    """Some odd state may explain few counts, slightly stale ones or a low stated leak. Say what that gains."""
-    link = model.link
-    if isinstance(link.statistics, Simulated) or not rate > 0:
-        return []
-    photons = total([n.share(model.probabilities) * (n.low + n.high) / 2 for n, _ in model.ladder_pairs()])
-    usual = gaussian_outcomes(model.displacements, photons.max(0).mid(), link.key_map, link.detector)
-    gain = leak_at(1 if link.efficiency is None else link.efficiency, link, model.probabilities, usual) - model.leak
-    if not 10 * gain > rate:
-        return []
-    cause = "error correction reaches it" if link.efficiency is None else "the counts are many, and fit this key_map"
-    return [
-        f"The leak is {gain.mid().str(2, radius=False)} below that of Gaussian outcomes with the stated centres and n,"
-        f" which is over a tenth of the rate. Check that {cause}."
-    ]

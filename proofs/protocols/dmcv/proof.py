@@ -21,7 +21,7 @@ from proofs.protocols import common
 from proofs.protocols.common import Outcome
 from proofs.protocols.dmcv import leak
 from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, require_unmixed, widened
-from proofs.protocols.dmcv.leans import leak_warnings, leans
+from proofs.protocols.dmcv.leans import leans
 from proofs.protocols.dmcv.model import Model, in_use
 from proofs.protocols.dmcv.statement import STALE_COUNTS, Link
 from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, require_gaussian_fit
@@ -64,18 +64,19 @@ def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
     bound = replace(bound, entropy=bound.entropy - cost)
     require_plausible(checks, bound, log2(link.symbols))
     explained = fit is not None and not conditions and not (least_leak is not None and least_leak > model.leak)
+    favoured, few = _favourable_leak(model, bound.entropy - model.leak) if explained else [], leak.few_counts(link)
     return Outcome(
         bound=bound,
         leak=model.leak,
         reduction="tail" if link.tail else "weight",
         consistent=fit is not None or not isinstance(data, Measured),
         assumptions=_assumptions(link),
-        conditions=conditions,
+        conditions=conditions + favoured * few,
         least_leak=least_leak,
         attack=shown[-1].attack(checks) if shown else None,
         widening=widening.most if shown else None,
         leans=leans(model, dual.y.vector(), weight_duals, weight_cost),
-        warnings=leak_warnings(model, bound.entropy - model.leak) if explained else [],
+        warnings=[] if few else favoured,
     )
 
 
@@ -113,6 +114,25 @@ def _check_leak(model: Model, fit: Callable[[], leak.Outcomes] | None, source: s
     if link.efficiency is None and all(counts):
         limit = shannon(model.outcomes) if limit is None else limit.max(shannon(model.outcomes))
     return [f"The counts are not shown to fit the other statistics: {doubt}."] if doubt else [], limit
+
+
+def _favourable_leak(model: Model, rate: arb) -> list[str]:
+    """Some odd state may explain few counts, slightly stale ones or a low stated leak. Say what that gains."""
+    link = model.link
+    if not isinstance(link.statistics, Measured) or not rate > 0:
+        return []
+    photons = total([n.share(model.probabilities) * (n.low + n.high) / 2 for n, _ in model.ladder_pairs()])
+    usual = gaussian_outcomes(model.displacements, photons.max(0).mid(), link.key_map, link.detector)
+    gain = (
+        leak.leak_at(1 if link.efficiency is None else link.efficiency, link, model.probabilities, usual) - model.leak
+    )
+    if 10 * gain <= rate:
+        return []
+    cause = "error correction reaches it" if link.efficiency is None else "the counts are many, and fit this key_map"
+    return [
+        f"The leak is {gain.mid().str(2, radius=False)} below that of Gaussian outcomes with the stated centres and n,"
+        f" which is over a tenth of the rate. Check that {cause}."
+    ]
 
 
 def _assumptions(link: Link) -> list[str]:
