@@ -14,7 +14,8 @@ from certify.models import build_model
 from certify.models import matrices as model
 from certify.packing import Sparse, pack, pack_sparingly, unpack
 from certify.solver.formulation import Formulation
-from certify.specs import load_spec, read_spec
+from certify.specs import load_spec, read_spec, template
+from certify.specs.matrices import read_matrix
 from certify.specs.syntax import dump_spec
 from certify.studies.plan import make_plan
 from proofs import InputError, limits
@@ -51,6 +52,20 @@ def test_kraus_operators_may_be_sparse(form):
         return load_spec(qubit_bb84(**tables))
 
     assert statement(form) == statement(np.array)
+
+
+def test_a_shape_may_be_typed_like_any_whole_number():
+    for shape in ([4, 4], ["4", " 4"], [4.0, np.int64(4)]):
+        spec = qubit_bb84(observable=[{"matrix": {"shape": shape, "entries": [[1.0, "1", 1]]}, "value": 0.1}])
+        assert load_spec(spec)["observable"][0]["matrix"]["shape"] == [4, 4]
+
+
+def test_a_plan_takes_sparse_matrices():
+    dense = read_spec(template("finite-bb84"), {"finite.renyi": 0.001, "finite.test_fraction": 0.1})
+    scattered = copy.deepcopy(dense)
+    for outcome in (outcome for row in scattered["announcement"] for outcome in row["outcome"]):
+        outcome["matrix"] = typed(read_matrix(outcome["matrix"], ""))
+    assert certify.rate(scattered).key_rate == certify.rate(dense).key_rate > 0
 
 
 def copies(count, shares=None, **tables):

@@ -85,7 +85,7 @@ def tidy(value: Any, key: str = "", path: str = "", depth: int = 0) -> Any:
 
 
 def _scalar(value: Any, key: str, path: str) -> Any:
-    if isinstance(value, bool) or value is None or (key == "shape" and isinstance(value, int) and abs(value) < 10**9):
+    if isinstance(value, bool) or value is None:
         return value
     if isinstance(value, int | Fraction) and max(abs(value.numerator), value.denominator) > 10**limits.EXPONENT:
         raise InputError(f"{printable(path[:80])} is past the limit of {limits.DIGITS} digits")
@@ -94,6 +94,8 @@ def _scalar(value: Any, key: str, path: str) -> Any:
     if key in _FREE_TEXT:
         return str(value)
     text = str(value).strip().lower().replace("\u2212", "-")
+    if key == "shape" and (whole_number := re.fullmatch(r"([0-9]{1,9})(\.0*)?", text)):
+        return int(whole_number[1])
     number = _NUMBER.fullmatch(text)
     if number and (number[2] or number[3]).strip("_"):
         sign, whole, fraction, exponent = (part.replace("_", "") for part in number.groups(""))
