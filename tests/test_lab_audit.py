@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import certify
+from certify.cli.auditing import verify_with_samples
 from certify.lab import auditing
 from certify.specs import load_spec
+from proofs.command import Ledger
 from proofs.errors import InputError, NotProved
 from tests.support import ROOT, psk
 
@@ -201,3 +203,18 @@ def test_notes_and_the_picture_reach_the_verdict_and_the_report(run, tmp_path):
 def test_a_malformed_record_is_unusable(run, path, change, message):
     with pytest.raises(InputError, match=message):
         load_spec(edited(run[0], path, change))
+
+
+def test_a_block_is_counted_again(tmp_path, capsys):
+    plan = ROOT / "certificates" / "conformance" / "accept" / "plan-dmcv-qpsk.json"
+    for seed in (0, 1):
+        certify.simulate(plan, tmp_path / f"{seed}.npy", seed=seed)
+    block = certify.key(plan, tmp_path / "0.npy", leak=150_000)
+    assert block.notes[0].startswith("the link, as estimated: transmittance")
+    block.save(tmp_path / "key.json")
+    for seed, counted in ((0, 1), (1, 0)):
+        status = verify_with_samples(
+            [plan, tmp_path / "key.json"], [tmp_path / f"{seed}.npy"], Ledger(None), True, False
+        )
+        *_, shown, total = map(json.loads, capsys.readouterr().out.splitlines())
+        assert (status, "samples" in shown, total["blocks"]) == (1 - counted, bool(counted), counted)
