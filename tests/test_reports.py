@@ -52,7 +52,7 @@ def measured_bb84():
 def counted():
     spec = measured_qpsk([([0.0039, 0.0041], [0.0039, 0.0042])] * 4, cutoff=2, data=DATA, reconciliation={})
     for i, signal in enumerate(spec["measured"]):
-        signal["counts"] = [*(4310 if z == i else 1500 for z in range(4)), 1171]
+        signal["counts"] = [*((4400, 1850, 720, 1850)[z - i] for z in range(4)), 1171]
     return spec
 
 
@@ -65,6 +65,7 @@ SPECS = {
         2, source={"constellation": "custom", "points": [[0.5, 0.1], [-0.4, 0]]}, reconciliation={"direction": "direct"}
     ),
     "measured": counted,
+    "low leak": lambda: psk(2, reconciliation={"leak": 0.1}),
     "bb84": unbalanced_bb84,
     "flag-state": lambda: unbalanced_bb84(reduction="flag-state"),
     "cross-click": lambda: unbalanced_bb84(reduction="cross-click"),
@@ -127,7 +128,7 @@ def test_a_report_holds_the_whole_verdict(report, tmp_path, name, ending):
 
 def test_the_cases_cover_a_negative_rate_and_a_conditional_verdict():
     assert certificate("no key").key_rate < 0 < certificate("tail").key_rate
-    assert certificate("measured").verify().status == "conditional"
+    assert certificate("low leak").verify().status == "conditional"
 
 
 def test_parameters_stand_as_stated(report):

@@ -56,6 +56,10 @@ def shannon(p):
     return -sum(x * math.log2(x) for x in np.ravel(p) if x > 0)
 
 
+def _regions(key_map):
+    return quadrature.announcements(key_map) * quadrature.symbols(key_map)
+
+
 def _statistics(statement, alphas, efficiency, noise):
     """The displacements, the ends of ⟨n⟩_i and ⟨n²⟩_i in turn, and p(z|i)."""
     key_map = statement["key_map"]
@@ -65,7 +69,7 @@ def _statistics(statement, alphas, efficiency, noise):
         loss += number(line.get("distance_km", 0)) * number(line.get("attenuation_db_per_km", 0))
         eta = number(line.get("transmittance", 1)) * 10 ** (-loss / 10)
         delta, betas = eta * number(line["excess_noise"]), math.sqrt(eta) * alphas
-        variance, regions = 1 + efficiency * delta / 2 + noise, range(quadrature.symbols(key_map))
+        variance, regions = 1 + efficiency * delta / 2 + noise, range(_regions(key_map))
         outcomes = [
             [quadrature.outcome_probability(Doubles, key_map, z, mean, variance) for z in regions]
             for mean in math.sqrt(efficiency) * betas
@@ -126,20 +130,19 @@ def _dmcv(statement):
                 quadrature.region_operator(Doubles, key_map, z, b, *detector, levels, 64 if tail else levels)
                 for b in betas
             ]
-            for z in range(quadrature.symbols(key_map))
+            for z in range(_regions(key_map))
         ]
     )
-    covering = np.allclose(wide.sum(axis=0)[:, :, :levels], np.eye(levels), rtol=0, atol=1e-12)
+    wide = np.split(wide, quadrature.announcements(key_map))
+    covering = np.allclose(wide[0].sum(axis=0)[:, :, :levels], np.eye(levels), rtol=0, atol=1e-12)
     if direct:
-        wide = np.einsum("zi,imn->zimn", np.eye(states), wide.sum(axis=0))
-    if "leak" in correction:
-        leak = number(correction["leak"])
-    else:
-        joint = p[:, None] * outcomes
+        wide = [np.einsum("zi,imn->zimn", np.eye(states), rows.sum(axis=0)) for rows in wide]
+    leak = number(correction.get("leak", 0))
+    for joint in () if "leak" in correction else np.split(p[:, None] * outcomes, len(wide), axis=1):
         kept = joint / joint.sum()
         alice, bob = shannon(kept.sum(axis=1)), shannon(kept.sum(axis=0))
         information = alice + bob - shannon(kept)
-        leak = joint.sum() * ((alice if direct else bob) - number(correction["efficiency"]) * information)
+        leak += joint.sum() * ((alice if direct else bob) - number(correction["efficiency"]) * information)
     purification = np.array([math.sqrt(x) * displaced(alpha, 1)[:, 0] for x, alpha in zip(p, alphas, strict=True)])
     basis = np.hstack([displaced(beta, levels) for beta in betas])
     gram, ladders = basis.conj().T @ basis, []
@@ -150,14 +153,14 @@ def _dmcv(statement):
     observables = [({0: block_diag(*(ladder(row, levels) for row in rows))}, *pair) for rows, *pair in ladders]
     problem = Problem(
         sizes=[states * levels],
-        announcements=[(0, [block_diag(*row[:, :, :levels]) for row in wide])],
+        announcements=[(0, [block_diag(*row[:, :, :levels]) for row in rows]) for rows in wide],
         observables=observables,
-        ceiling=math.log2(len(wide)),
+        ceiling=math.log2(len(wide[0])),
         alice=purification @ purification.conj().T,
         lift=lambda y: [np.kron(y, np.ones((levels, levels))) * gram],
         commuting=direct and covering,
         ladders=np.array([rows for rows, *_ in ladders]),
-        couplings=[block_diag(*(c @ c.conj().T for c in row[:, :, levels:])) for row in wide],
+        couplings=[[block_diag(*(c @ c.conj().T for c in row[:, :, levels:])) for row in rows] for rows in wide],
     )
     return Physics([problem], leak), _groups(statement, p), moments
 

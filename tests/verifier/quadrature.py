@@ -50,14 +50,20 @@ def symbols(key_map):
     return int(key_map["sectors"]) if "sectors" in key_map else len(key_map["x_bands"]) * len(key_map["p_bands"])
 
 
+def announcements(key_map):
+    return (len(key_map.get("announce_rings", ())) + 1) * int(key_map.get("announce_slices", 1))
+
+
 def region(kind, key_map, z):
-    """Points ζ of region z, and their weights d²ζ."""
+    """Points ζ of region z, counted through the announcements, and their weights d²ζ."""
     if "sectors" in key_map:
         count, guard = int(key_map["sectors"]), kind.number(key_map["postselect_phase"])
         turn = kind.number(key_map["rotation_degrees"]) * kind.pi / 180
-        r, dr = _nodes(kind, kind.number(key_map["postselect_amplitude"]), kind.reach)
-        ends = (2 * z - 1) * kind.pi / count + guard + turn, (2 * z + 1) * kind.pi / count - guard + turn
-        angle, d_angle = _nodes(kind, *ends)
+        slices, outer = int(key_map.get("announce_slices", 1)), key_map.get("postselect_radius", str(kind.reach))
+        edges = [kind.number(x) for x in (key_map["postselect_amplitude"], *key_map.get("announce_rings", ()), outer)]
+        r, dr = _nodes(kind, *edges[z // (count * slices) :][:2])
+        first, width = (2 * (z % count) - 1) * kind.pi / count + guard + turn, 2 * (kind.pi / count - guard) / slices
+        angle, d_angle = _nodes(kind, *(first + width * (z // count % slices + k) for k in (0, 1)))
         return np.outer(r, kind.exp(angle * 1j)).ravel(), np.outer(r * dr, d_angle).ravel()
     a, b = divmod(z, len(key_map["p_bands"]))
     (x, dx), (p, dp) = (

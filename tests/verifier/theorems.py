@@ -97,27 +97,25 @@ def theorem_w(problem, dual, asked):
 
 
 def theorem_t(problem, dual, asked):
-    ((_, stated),), (data,) = problem.announcements, dual["minorants"]
-    y, alice, symbols = unpack(dual["y"]), hermitian(dual["Y"]), len(stated)
-    epsilon, kappa, s0 = (number(data[key]) for key in ("epsilon", "kappa", "s0"))
-    levels = problem.sizes[0] // len(alice)
-    plane, used = minorant(data, asked)
-    triples = zip(stated, problem.couplings, used, strict=True)
-    asked["T1"] += [p - c / kappa + epsilon * np.eye(len(p)) - x for p, c, x in triples]
-    b = math.log2(symbols) + math.log2(1 + 1 / s0)
+    y, alice, terms = unpack(dual["y"]), hermitian(dual["Y"]), defaultdict(float)
+    levels, plane, price = problem.sizes[0] // len(alice), 0, 0
+    for (_, stated), couplings, data in zip(problem.announcements, problem.couplings, dual["minorants"], strict=True):
+        epsilon, kappa, s0 = (number(data[key]) for key in ("epsilon", "kappa", "s0"))
+        own, used = minorant(data, asked)
+        triples = zip(stated, couplings, used, strict=True)
+        asked["T1"] += [p - c / kappa + epsilon * np.eye(len(p)) - x for p, c, x in triples]
+        slope = len(stated) * (math.log2(len(stated)) + math.log2(1 + 1 / s0))
+        plane, price = plane + own, price + slope * kappa
+        terms["tangent"] -= math.log2(1 + s0)
+        terms["epsilon"] -= slope * epsilon
     sums, top = np.tensordot(y, problem.ladders, 1), np.arange(levels - 2, levels)
     (q1, q2), (u, v) = sums.T[:2].real, abs(sums.T[2:])
     q = [q1 * n + q2 * n * n - (u / 2 + v) * (n + 2) for n in (levels, levels + 1)]
     asked["T2"] += list(np.column_stack([q2, q[1] - q[0]]).ravel())
-    theta, lowered = q[0] - b * symbols * kappa, np.zeros((len(alice), levels))
+    theta, lowered = q[0] - price, np.zeros((len(alice), levels))
     lowered[:, top] = (np.outer(u, [0, 1]) / 4 + v[:, None] / 2) * (top + 2)
     inside = block_diag(*(ladder(row, levels) for row in sums)) - np.diag((lowered + theta[:, None]).ravel())
     asked["T3"].append(np.diag(theta) - alice)
     schur = np.linalg.inv(problem.lift(np.linalg.inv(np.diag(theta) - alice))[0])
     asked["T4"].append(plane + inside + schur)
-    return {
-        "alice": np.trace(problem.alice @ alice).real,
-        "statistics": -_worse_end(problem, y),
-        "tangent": -math.log2(1 + s0),
-        "epsilon": -b * symbols * epsilon,
-    }
+    return terms | {"alice": np.trace(problem.alice @ alice).real, "statistics": -_worse_end(problem, y)}
