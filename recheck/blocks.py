@@ -88,13 +88,24 @@ class Judge:
             leaks.append(-chernoff(n, list(zip(frequencies, surprisals(plan, frequencies), strict=True))) - SURPRISE)
         return max(scores), min(leaks)
 
-    def doubts(self, score: Fraction, leak: int) -> list[str]:
+    def tested_as_planned(self, counts: Sequence[int]) -> bool:
+        """Whether the number of test rounds can lie within 8√(nγ) + 20 of nγ."""
+        cells, settings = self.plan.cells, self.plan.settings
+        kinds = [(c, o % cells.each >= cells.keyed) for o, c in enumerate(self.plan.classes.of_cell)]
+        some, others = {c for c, test in kinds if test}, {c for c, test in kinds if not test}
+        mean = settings.rounds * settings.gamma
+        miss = max(mean - sum(counts[c] for c in some), sum(counts[c] for c in some - others) - mean) - 20
+        return miss <= 0 or miss**2 <= 64 * mean
+
+    def doubts(self, score: Fraction, block: Block) -> list[str]:
         best, least = self.thresholds
         doubts = [] if self.plan.physical else [UNPHYSICAL]
         if score > best:
             doubts.append("The counts are implausibly good under the plan's model.")
-        if leak < least:
+        if block.leak < least:
             doubts.append("The leak is too small for any code to correct such a block under the plan's model.")
+        if not self.tested_as_planned(block.counts):
+            doubts.append("The block has too few or too many test rounds for the plan's test_fraction.")
         return doubts
 
     def prove(self, block: Block, doubts: list[str]) -> Verdict:
@@ -115,7 +126,7 @@ class Judge:
         require(block.key_bits <= raw, "raw key", "key_bits is at most the length of the raw key")
         enough = block.epsilon >= settings.secrecy + settings.correctness
         require(enough, "block epsilon", "epsilon is at least the plan's secrecy plus its correctness")
-        conditions = doubts + (self.doubts(score, block.leak) if block.key_bits else [])
+        conditions = doubts + (self.doubts(score, block) if block.key_bits else [])
         return proved(
             conditions,
             kind="block",

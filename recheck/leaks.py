@@ -66,6 +66,17 @@ def stray_signal(link: Link, fit: Outcomes) -> int | None:
     return None
 
 
+def is_favoured(link: Link, leak: Interval, rate: Interval) -> bool:
+    """Whether few counts give a leak that is below a thermal link's by over a tenth of the rate."""
+    if link.stated_leak is not None or link.simulated or lower(rate) <= 0:
+        return False
+    if sum(map(sum, link.counts.values())) >= 10**4 * link.signals:
+        return False
+    photons = sum(group.share * enclose(sum(group.first.span) / 2) for group in link.groups)
+    usual, _ = leaks(link, centred(link, enclose(max(lower(photons), Fraction(0)))).outcomes(link.key_map))
+    return 10 * upper(usual - leak) > lower(rate)
+
+
 def require_possible_discards(link: Link) -> None:
     discarded = any(counts[-1] for counts in link.counts.values())
     need(not discarded or not link.key_map.covers_plane(), "rounds are discarded by a key map that discards nothing")

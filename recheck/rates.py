@@ -9,7 +9,14 @@ from typing import Any
 from recheck.exhibits import State
 from recheck.frames import Optics
 from recheck.gaussians import Gaussian, Outcomes, centred, known_channel
-from recheck.leaks import counted_outcomes, leaks, require_possible_counts, require_possible_discards, stray_signal
+from recheck.leaks import (
+    counted_outcomes,
+    is_favoured,
+    leaks,
+    require_possible_counts,
+    require_possible_discards,
+    stray_signal,
+)
 from recheck.lemmas import alice_state
 from recheck.link import Link
 from recheck.reductions import tail_reduction, weight_reduction
@@ -109,6 +116,8 @@ def prove_rate(signed: Node, link: Link) -> Verdict:
     require_ordered(rate, entropy - enclose(leak), "claim", "the claimed rate is at most the entropy minus the leak")
     if limit is not None and (limit > lower(leak) + Fraction(1, 10**9) or rate > lower(entropy) - limit):
         conditions.append(f"The leak is below the Shannon limit of {rounded_up(limit)} {unit} for these statistics.")
+    if not conditions and is_favoured(link, leak, entropy - enclose(leak)):
+        conditions.append("The leak comes from few counts, and is below a Gaussian link's by over a tenth of the rate.")
 
     figures = {"key_rate": rounded_down(rate), "entropy": rounded_down(entropy), "leak": rounded_up(leak)}
     figures |= {name: rounded_up(value) for name, value in bounds.items()}

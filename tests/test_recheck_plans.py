@@ -72,6 +72,11 @@ def honest_counts(judge):
     return counts
 
 
+def sampled_classes(judge):
+    cells = judge.plan.cells
+    return sorted({c for o, c in enumerate(judge.plan.classes.of_cell) if o % cells.each >= cells.keyed})
+
+
 def score(judge, counts):
     return sum(n * f for n, f in zip(counts, judge.plan.classes.scores, strict=True))
 
@@ -114,8 +119,8 @@ def test_agrees_with_the_first_checker_at_the_edges_of_a_block(plan, judge, cli,
     with precision(SCALAR_BITS):
         best, least = own.thresholds
     counts, scores = honest_counts(own), own.plan.classes.scores
-    top = scores.index(max(scores))
-    source = min((c for c, n in enumerate(counts) if n > ROUNDS / 100), key=scores.__getitem__)
+    common = [c for c in sampled_classes(own) if counts[c] > ROUNDS / 1000]
+    source, top = min(common, key=scores.__getitem__), max(common, key=scores.__getitem__)
 
     def moved(rounds):
         return [n + rounds * ((c == top) - (c == source)) for c, n in enumerate(counts)]
@@ -248,6 +253,18 @@ def test_a_block_holds_no_more_than_its_raw_key(judge):
     best = max(set(classes.of_cell) - classes.with_key, key=classes.scores.__getitem__)
     with pytest.raises(NotProved, match="check raw key"):
         counted(own, block(own, [ROUNDS * (c == best) for c in range(len(classes.scores))], 0))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_block_must_have_the_planned_share_of_test_rounds(judge, sign):
+    own = judge("tests")
+    counts, tests = honest_counts(own), sampled_classes(own)
+    key, test = min(own.plan.classes.with_key), max(tests, key=counts.__getitem__)
+    for miss, expected in ((25_318, True), (25_319, False)):  # 8·√1e7 + 20 = 25,318.2
+        moved = ROUNDS // 10 + sign * miss - sum(counts[c] for c in tests)
+        changed = [n + moved * ((c == test) - (c == key)) for c, n in enumerate(counts)]
+        (verdict,) = counted(own, block(own, changed))
+        assert any("test rounds" in condition for condition in verdict["conditions"]) is not expected
 
 
 def test_a_block_must_fit_its_plan_and_counts_once(judge):
