@@ -29,6 +29,8 @@ WORTHWHILE = 0.05  # the least share of the resulting rate that a change must ad
 USEFUL = 0.1  # the least share of the link's best rate that is worth proposing
 SAMPLE_FACTORS = (10, 100, 1000, 10_000)
 LARGEST_SOLVE = 100  # a dimension at which solving again takes about a second
+ENOUGH_CUTOFF = 10  # under the tail reduction
+QUADRATURES = "--set proof.quadratures=true"
 TAIL = "--set proof.reduction=tail (this project's own theorem; not peer-reviewed)"
 
 
@@ -104,32 +106,46 @@ def advise(certificate: Certificate) -> list[str]:
     rate, correction = forecast.rate, forecast.correction
     if rate > 0 and correction < MUCH * (rate + correction):
         return []
-    changes = [
-        f"  about {value:.2g} bits per pulse with {change}"
-        for change, value in _changes(forecast, statement.get("data", {}))
-        if value > 0 and value - rate > WORTHWHILE * value
-    ]
-    trouble = (
-        "no key is proved"
-        if rate <= 0
-        else f"the reduction costs about {correction / (rate + correction):.0%} of the key"
-    )
-    if changes:
-        return [f"advice: {trouble}. These are estimates, not bounds, of what would help:", *changes]
+    found = _changes(forecast, statement.get("data", {}))
+    changes = [(change, value) for change, value in found if value > 0 and value - rate > WORTHWHILE * value]
     if rate > 0:
+        trouble = f"the reduction costs about {correction / (rate + correction):.0%} of the key"
+    else:
+        trouble, changes = "no key is proved", changes or _last_resort(physics.link)
+    if changes:
+        lines = (f"  about {value:.2g} bits per pulse with {change}" for change, value in changes)
+        return [f"advice: {trouble}. These are estimates, not bounds, of what would help:", *lines]
+    return [] if rate > 0 else [f"advice: {trouble}, {_cause(physics.link)}"]
+
+
+def _last_resort(link: Link) -> list[tuple[str, float]]:
+    """Multipliers that are far from giving key forecast badly, so solve the tightest proof of a small link."""
+    best, settings = replace(link, tail=True, cutoff=ENOUGH_CUTOFF), [f"--set proof.cutoff={ENOUGH_CUTOFF}", TAIL]
+    if link.tail and link.cutoff >= ENOUGH_CUTOFF:
         return []
-    return [
-        f"advice: {trouble}, and by an estimate no reduction, cutoff or number of samples would give any. The link"
-        " needs less noise or loss, better reconciliation, or another amplitude or postselection, which"
-        " `certify optimise` can search for"
-    ]
+    if isinstance(link.statistics, Simulated):
+        best, settings = _with_quadratures(best), [QUADRATURES, *settings]
+    return [(" ".join(settings), value) for value in _solved(best) if value > 0]
+
+
+def _cause(link: Link) -> str:
+    low, high = (sum(box.first[end] for box in moments.boxes(link)) for end in (0, 1))
+    if high > 2 * low:
+        return (
+            "and the intervals are too wide to estimate what would give some. They narrow as the square root of the"
+            " number of samples: take a hundred times as many" + ", and use the tail reduction" * (not link.tail)
+        )
+    return (
+        "and no other reduction, cutoff or number of samples is estimated to give any. The link may need less noise or"
+        " loss, better reconciliation, or another amplitude or postselection, which `certify optimise` searches for"
+    )
 
 
 def _changes(forecast: Forecast, data: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
     link, unreduced = forecast.link, forecast(corrected=False)
     cutoffs = [n for n in (2 * link.cutoff, 4 * link.cutoff, 8 * link.cutoff) if _allowed(replace(link, cutoff=n))]
     if link.tail:
-        better = f"--set proof.cutoff={max(cutoffs[0], 10)}" if cutoffs and link.cutoff < 20 else ""
+        better = f"--set proof.cutoff={max(cutoffs[0], ENOUGH_CUTOFF)}" if cutoffs and link.cutoff < 20 else ""
     else:
         better = TAIL if _allowed(replace(link, tail=True)) else ""
     if better:
@@ -140,9 +156,8 @@ def _changes(forecast: Forecast, data: Mapping[str, Any]) -> Iterator[tuple[str,
             break
     if isinstance(link.statistics, Measured):
         yield from _more_samples(forecast, data, "the tail reduction" if better == TAIL else better)
-    elif link.tail and not link.statistics.quadratures and link.source.states * (link.cutoff + 1) <= LARGEST_SOLVE:
-        with suppress(SolverError):
-            yield "--set proof.quadratures=true", _with_quadratures(link)
+    elif link.tail and not link.statistics.quadratures:
+        yield from ((QUADRATURES, value) for value in _solved(_with_quadratures(link)))
 
 
 def _more_samples(forecast: Forecast, data: Mapping[str, Any], better: str) -> Iterator[tuple[str, float]]:
@@ -169,8 +184,15 @@ def _allowed(link: Link) -> bool:
     return False
 
 
-def _with_quadratures(link: Link) -> float:
+def _with_quadratures(link: Link) -> Link:
     assert isinstance(link.statistics, Simulated)
-    with barrier.numerics(), working_precision():
-        model = dmcv.build(replace(link, statistics=replace(link.statistics, quadratures=True)))
-        return barrier.solve(model.problems[0], barrier.silent, 1e-8).dual.value + model.offset
+    return replace(link, statistics=replace(link.statistics, quadratures=True))
+
+
+def _solved(link: Link) -> list[float]:
+    """The link's rate, if it is small enough to solve quickly."""
+    if link.source.states * (link.cutoff + 1) * link.key_map.announcements <= LARGEST_SOLVE and _allowed(link):
+        with suppress(SolverError, InputError), barrier.numerics(), working_precision():
+            model = dmcv.build(link)
+            return [barrier.solve(model.problems[0], barrier.silent, 1e-8).dual.value + model.offset]
+    return []

@@ -66,6 +66,17 @@ def test_a_hopeless_link_is_told_so():
     assert "less noise" in line
 
 
+def test_a_link_with_too_few_samples_is_not_called_hopeless():
+    lines = advise(certify.rate(lab(300, cutoff=2)))
+    assert "less noise" not in lines[0] and "samples" in lines[-1]
+
+
+def test_key_that_the_multipliers_cannot_foresee_is_found_by_solving():
+    spec = psk(1, amplitude=0.7, distance_km=100, excess_noise=0.028, key_map={})
+    ((change, estimate),) = proposals(spec).items()
+    assert estimate == pytest.approx(rate(spec, *change.split()[1::2]), rel=0.06)
+
+
 def test_the_command_advises_on_standard_error_only(cli, tmp_path):
     (tmp_path / "lab.json").write_text(json.dumps(lab(1e6, cutoff=2)))
     result = cli("rate", "lab.json", "-o", "c.json", "--json", "--unsigned")
