@@ -15,6 +15,7 @@ import proofs
 import proofs.command
 from certify import keys
 from certify.blocks import plans
+from certify.blocks.auditing import recount
 from certify.blocks.drawing import draw_counts
 from certify.blocks.sorting import Sorter
 from certify.lab.batch import Batch
@@ -275,3 +276,58 @@ def test_a_block_counts_only_if_its_plan_is_proved_and_its_signer_is_listed(tmp_
         proofs.verify(signed)
     with pytest.raises(proofs.InputError, match="is no plan"):
         proofs.verify_blocks(SUITE / "accept" / "unsigned.json", [signed])
+
+
+def test_a_device_that_tests_too_little_does_not_hide_an_attack():
+    plan, records = proved(TESTED), block(0, lambda generator, sent: GAIN * sent + noise(generator, 1.06))
+    chances, outcomes = np.random.default_rng(9).random(ROUNDS), records["x"] + 1j * records["p"]
+
+    def length(fraction):
+        cells = sorted_counts(plan.statement, records["signal"], outcomes, chances < fraction)
+        return plan.key_length(plan.pool(cells), int(1.04 * honest_leak(plan) * (1 - fraction) / (1 - GAMMA)))
+
+    (doubt,) = length(0.1).conditions
+    assert length(GAMMA).key_bits == 0 < length(0.1).key_bits
+    assert "test rounds, and the plan's test_fraction gives 58,021 to 61,979" in doubt
+
+
+def test_listed_outcomes_must_keep_to_their_choices():
+    """Both parties test with probability 0.133, which is 1,768.9 of 100,000 rounds."""
+    plan = proved(QUBITS)
+    for tests, words in ((0, "at most 0"), (1412, "at most 1,412"), (1413, ""), (2125, ""), (2126, "at least 2,126")):
+        errors = tests // 40
+        length = plan.key_length([75_170, tests - errors, errors, 24_830 - tests], honest_leak(plan))
+        assert length.key_bits > 0 and bool(length.conditions) == bool(words)
+        assert not words or f"{words} rounds with the choices test, test" in length.conditions[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "pattern", "words"),
+    [
+        ("test", np.arange(ROUNDS) < GAMMA * ROUNDS, "30,000 pairs of successive pulses are both tests"),
+        ("test", np.isin(np.arange(ROUNDS) % 10, (0, 3, 6)), ": 0 pairs of successive pulses are both tests"),
+        ("signal", np.arange(ROUNDS) % 4, ": 0 pairs of successive pulses have the same signal"),
+        ("signal", np.arange(ROUNDS) % 2, "100,000 pulses have signal 0"),
+    ],
+)
+def test_choices_that_are_not_random_give_no_key(column, pattern, words, tmp_path):
+    plan, records = proved(TESTED), block(0)
+    records[column] = pattern
+    outcomes = GAIN * ALPHA * 1j ** records["signal"].astype(int) + noise(np.random.default_rng(1), 1 + NOISE)
+    records["x"], records["p"] = outcomes.real, outcomes.imag
+    blocks = [saved(tmp_path, records)]
+    if "signal 0" in words:
+        blocks.append({"cells": sorted_counts(plan.statement, records["signal"], outcomes, records["test"]).tolist()})
+    for given in blocks:
+        with pytest.raises(proofs.InputError, match=words):
+            certify.key(plan, given, leak=honest_leak(plan))
+
+
+def test_only_samples_can_confirm_a_blocks_counts(tmp_path):
+    plan, path = proved(TESTED), saved(tmp_path, block(1))
+    verdict = certify.key(plan, path, leak=honest_leak(plan)).verify()
+    assert "the counts match" in recount(plan, verdict, {"": path}, print).summary
+    table = tmp_path / "samples.csv"
+    table.write_text("class,count\n" + "".join(f"{c},{n}\n" for c, n in enumerate(verdict.counts)))
+    with pytest.raises(proofs.InputError, match="holds counts, not samples"):
+        recount(plan, verdict, {"": table}, print)

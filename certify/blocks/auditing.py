@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from certify.blocks.counts import holds_counts
 from certify.blocks.keying import key
 from certify.lab.auditing import CHECK, Audit
-from proofs.errors import NotProved
+from proofs.errors import InputError, NotProved
 from proofs.keys.block import BlockVerdict
 from proofs.keys.plan import PlanVerdict
+from proofs.reading.fields import printable
 
 
 def recount(plan: PlanVerdict, block: BlockVerdict, files: Mapping[str, Path], report: Callable[[str], None]) -> Audit:
     """A block's certificate records no options, so the files are read as `certify key` reads them without any."""
+    for path in filter(holds_counts, files.values()):
+        raise InputError(printable(f"{path} holds counts, not samples, so it cannot show that the counts are true"))
     stated = block.statement
     again = key(plan, list(files.values()), leak=stated["leak"], sha256="sha256" in stated, progress=report)
     for name in ("sha256", "counts"):

@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Number as Numeric
 from typing import TYPE_CHECKING, Any
 
+from certify.blocks.choices import require_planned_signals
 from certify.blocks.counts import holds_counts, load_counts, read_counts
 from certify.blocks.plans import Plan, PlanSource, open_plan
 from certify.blocks.samples import Calibrating, Counted, count_samples
 from certify.certificate import Certificate
 from certify.lab.capture import Capture, Files
+from certify.lab.diagnosis import RefusedSamples
 from certify.lab.options import Number
 from certify.specs.syntax import tidy
 from proofs import limits
@@ -21,6 +23,7 @@ from proofs.errors import InputError
 from proofs.files import certificate_bytes
 from proofs.keys.block import DIGEST_BITS, BlockVerdict
 from proofs.keys.plan import PlanVerdict
+from proofs.protocols.finite.dmcv import DmcvPlan
 from proofs.reading import document
 from proofs.reading.fields import Range, Table, number
 from proofs.verifier import verify_block
@@ -83,6 +86,11 @@ def _count(plan: Plan, block: BlockSource, calibrating: Calibrating, report: Cal
         raise InputError(f"a block is a file of samples or counts, or a list of counts, not {type(block).__name__}")
     if calibrating:
         raise InputError("counts take no calibration; --vacuum, --dark and --vacuum-variance are for samples")
+    try:
+        if counts.of_cells and isinstance(plan.physics, DmcvPlan):
+            require_planned_signals(plan.physics, counts.values, "the block")
+    except RefusedSamples as fault:
+        return Counted(counts, [], [], fault)
     return Counted(counts, [], [])
 
 

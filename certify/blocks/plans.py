@@ -42,6 +42,7 @@ _MEMO_CLASSES = (
     "proofs.core.length.Tariff",
     "proofs.keys.plan.Expectation",
     "proofs.keys.plan.PlanVerdict",
+    "proofs.protocols.finite.choices.Quota",
 )
 
 

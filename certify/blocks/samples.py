@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from certify.blocks.choices import Neighbours, require_planned_signals
 from certify.blocks.counts import Counts
 from certify.blocks.plans import Plan
 from certify.blocks.sorting import Sorter
@@ -80,11 +81,12 @@ def count_samples(plan: Plan, capture: Capture, given: Calibrating, report: Call
         )
     receiver = _receiver(plan, double(physics.link.detector.noise), capture, given, report)
     sorter, rounds = Sorter(physics), physics.settings.rounds
-    monitor = Monitor(physics.link, capture, receiver.calibration)
+    monitor, neighbours = Monitor(physics.link, capture, receiver.calibration), Neighbours(physics)
 
     def consume(batch: Batch) -> None:
         sorter.add(batch)
         monitor.add(batch)
+        neighbours.add(batch)
         report(f"counting samples: {int(sorter.counts.sum()):,} of {rounds:,}")
 
     reading = capture.read(consume, sorter.amplitudes, receiver.calibration.scale, test=True)
@@ -98,6 +100,8 @@ def count_samples(plan: Plan, capture: Capture, given: Calibrating, report: Call
     require_rounds(reading.samples, rounds)
     try:
         diagnosis = monitor.finish(reading.notes, asymptotic=False)
+        require_planned_signals(physics, counts.values, capture.name)
+        neighbours.require_random(capture.name)
     except RefusedSamples as fault:
         return Counted(counts, reading.digests, [*reading.notes, *receiver.notes, SECRET], fault)
     link = "the link, as estimated: " + "; ".join(" ".join(figure) for figure in link_figures(diagnosis.table()))

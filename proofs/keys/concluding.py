@@ -68,6 +68,7 @@ def _expectation(outcome: PlanOutcome) -> Expectation:
         frequencies=tuple(fraction(fmpq((q.mid().fmpq() * 2**80).floor(), 2**80)) for q in forecasts[0].by_class()),
         best_score=max(fraction(forecast.best_score(rounds).upper().fmpq()) for forecast in forecasts),
         least_leak=min(fraction(forecast.least_leak(rounds).lower().fmpq()) for forecast in forecasts),
+        quotas=tuple(choice.quota(rounds, forecasts[0].scoring.classes) for choice in outcome.choices),
     )
 
 

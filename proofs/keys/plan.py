@@ -10,6 +10,7 @@ from typing import Any, SupportsInt
 
 from proofs.core.length import Tariff
 from proofs.errors import InputError
+from proofs.protocols.finite.choices import Quota
 from proofs.verdict import Verdict
 
 EXPECTED_UNIT = "expected bits per pulse"
@@ -34,11 +35,15 @@ class KeyLength:
 
 @dataclass(frozen=True)
 class Expectation:
-    """What the model expects: each class's frequency, a score that is out of reach, and a leak that is too small."""
+    """What the model expects: each class's frequency, a score that is out of reach, and a leak that is too small.
+
+    The `quotas` hold under every model.
+    """
 
     frequencies: tuple[Fraction, ...]
     best_score: Fraction
     least_leak: Fraction
+    quotas: tuple[Quota, ...] = ()
 
 
 def whole_numbers(values: Iterable[SupportsInt], name: str) -> list[int]:
@@ -114,7 +119,8 @@ class PlanVerdict(Verdict):
                 f"The leak, {leak:,} bits, is below the Shannon limit: under the plan's model, no error correction"
                 f" succeeds with fewer than {int(self.expectation.least_leak):,}."
             )
-        return tuple(found)
+        unmet = (quota.doubt(counts) for quota in self.expectation.quotas)
+        return (*found, *filter(None, unmet))
 
     def class_name(self, c: int) -> str:
         others = self.classes.count(c) - 1

@@ -11,12 +11,14 @@ import pytest
 from flint import arb, fmpq
 
 import proofs
+from proofs.core.balls import scalar
 from proofs.core.length import Tariff, fixed_bits
 from proofs.errors import InputError, NotProved
 from proofs.keys.concluding import PlanClaim, best_claim, conclude_plan, read_plan_claim
 from proofs.keys.plan import UNPHYSICAL, Expectation
 from proofs.keys.total import Total
 from proofs.protocols import read_statement
+from proofs.protocols.finite.choices import Choice, Quota, usual_counts
 from proofs.protocols.finite.forecast import Forecast
 from proofs.verifier import verify_block
 from tests.verifier.finite_cases import random_case
@@ -288,3 +290,25 @@ def test_each_rounding_of_a_plan_goes_the_safe_way(monkeypatch):
         float(claim["log2_mu"]) >= 0.75
         and float(claim["key_rate"]) < float(outcome_of("state")[1].bound.entropy) - 0.749
     )
+
+
+def test_a_class_of_both_kinds_of_round_may_stand_for_either():
+    quota = Choice("tests", frozenset({1, 2}), arb(fmpq(1, 4))).quota(10_000, (0, 1, 2, 2))
+    assert quota == Quota("tests", 2500 - 420, 2500 + 420, (1,), (1, 2))
+    assert [quota.doubt(counts) for counts in ([7920, 0, 2080], [0, 2920, 7080])] == [None, None]
+    assert "at most 2,079 tests" in quota.doubt([7921, 1, 2078]) and "at least 2,921" in quota.doubt([0, 2921, 7079])
+    assert usual_counts(arb(0, 4)) == (0, 40)
+
+
+def test_choices_bind_only_as_far_as_their_matrices_sum_to_a_multiple_of_one():
+    assert [(quota.name, quota.fewest) for quota in concluded("state").expectation.quotas] == [
+        ("rounds with the choices test, test", 196),  # 4096 × 0.09 = 368.6
+        ("rounds with the choices test, key", 606),
+        ("rounds with the choices key", 2419),
+    ]
+    statement, _ = random_case("state")
+    physics = read_statement(statement)[0]
+    operators = [scalar(0, 6) for _ in physics.stated.outcomes]
+    operators[-1][0, 0] = 1
+    assert physics.choices(operators, arb(0))[0].chance.contains(arb(0).union(arb(1)))
+    assert concluded("direct").expectation.quotas == ()

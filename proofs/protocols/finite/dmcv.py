@@ -18,6 +18,7 @@ from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Measured, require_gaussian_fit
 from proofs.protocols.finite import gaussian, steps
 from proofs.protocols.finite.cells import key_partition, list_cells, probe_partition
+from proofs.protocols.finite.choices import Choice
 from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.gaussian import Gaussians
 from proofs.protocols.finite.result import PlanOutcome, plan_outcome
@@ -127,6 +128,7 @@ class DmcvPlan:
             settings,
             single.on_ladders(built.announcements(), built.parts, kappas, model.marginal()),
             forecasts,
+            choices=self._choices(len(cells)),
             model=name,
             physical=channel is not None or not isinstance(link.statistics, Measured),
             leak=self._leak(forecasts[0]),
@@ -151,6 +153,11 @@ class DmcvPlan:
         shown = [arb(x).str(6, radius=False) for x in channel]
         name = "a channel that fits the pilot: transmittance {}, phase {} and {} thermal photons".format(*shown)
         return name, [Gaussians(means, noises) for noises in ([photons] * states, quiet)]
+
+    def _choices(self, cells: int) -> list[Choice]:
+        width, split = cells // self.link.source.states, len(key_partition(self.link.key_map).names)
+        tests = frozenset(o for o in range(cells) if o % width >= split)
+        return [Choice("test rounds", tests, arb(self.settings.test_fraction))] if tests else []
 
     def _leak(self, forecast: Forecast) -> arb:
         if self.link.efficiency is None:

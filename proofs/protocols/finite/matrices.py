@@ -14,6 +14,7 @@ from proofs.core.definite import is_positive_definite
 from proofs.core.problem import Announcement, Marginal
 from proofs.core.round import Rounding
 from proofs.errors import InputError
+from proofs.protocols.finite.choices import Choice
 from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.outcomes import Listed, Outcomes
 from proofs.protocols.finite.result import PlanOutcome, plan_outcome
@@ -102,6 +103,18 @@ class MatricesPlan:
         _require_near_one(whole, "the sum of the outcomes' probabilities")
         return [arb(q / whole) for q in given]
 
+    def choices(self, operators: Sequence[acb_mat], error: arb) -> list[Choice]:
+        """The outcomes with the same `choices` have a fixed probability, as far as their sum is a multiple of 1."""
+        kinds, size, found = [(outcome.tests, outcome.keys) for outcome in self.stated.outcomes], self.stated.size, []
+        for tests, keys in sorted(set(kinds) - {(0, 0)}, reverse=True):
+            cells = frozenset(o for o, kind in enumerate(kinds) if kind == (tests, keys))
+            whole = matrix_sum([operators[o] for o in sorted(cells)])
+            mean = whole.trace().real / size
+            reach = norm_bound(whole - scalar(mean, size)) + len(cells) * error
+            name = f"rounds with the choices {', '.join(['test'] * tests + ['key'] * keys)}"
+            found.append(Choice(name, cells, mean + reach.union(-reach)))
+        return found
+
     def prove(self, checks: Checks, raw: Any) -> PlanOutcome:
         stated, settings, cells = self.stated, self.settings, self.cells()
         settings.require_chosen()
@@ -130,6 +143,7 @@ class MatricesPlan:
             settings,
             single.in_finite_dimensions(announcements, cost, marginal, rounding),
             [forecast],
+            choices=self.choices(operators, error),
             model="the stated probabilities" if expected is None else "the stated expected state",
             physical=expected is not None,
             leak=arb(stated.leak) if stated.inefficiency is None else forecast.shannon_limit() * stated.inefficiency,

@@ -13,6 +13,7 @@ from proofs.core.checks import Checks
 from proofs.core.length import fixed_bits
 from proofs.core.problem import Bound
 from proofs.protocols.common import Outcome
+from proofs.protocols.finite.choices import Choice
 from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.settings import Settings
 
@@ -44,6 +45,7 @@ class PlanOutcome(Outcome):
     log_mu: arb
     fixed_bits: int
     forecasts: Sequence[Forecast]
+    choices: Sequence[Choice]
     model: str
 
 
@@ -63,6 +65,7 @@ def plan_outcome(
     log_mu: arb,
     forecasts: Sequence[Forecast],
     *,
+    choices: Sequence[Choice],
     model: str,
     physical: bool,
     leak: arb,
@@ -87,5 +90,6 @@ def plan_outcome(
         log_mu=log_mu,
         fixed_bits=fixed,
         forecasts=forecasts,
+        choices=choices,
         model=model,
     )
