@@ -10,7 +10,11 @@ import pytest
 
 import certify
 from certify.cli.auditing import verify_with_samples
-from certify.lab import auditing
+from certify.lab import auditing, intervals
+from certify.lab.batch import Batch
+from certify.lab.calibration import Calibration
+from certify.lab.links import read_dmcv
+from certify.lab.sums import Sums
 from certify.specs import load_spec
 from proofs.command import Ledger
 from proofs.errors import InputError, NotProved
@@ -218,3 +222,24 @@ def test_a_block_is_counted_again(tmp_path, capsys):
         )
         *_, shown, total = map(json.loads, capsys.readouterr().out.splitlines())
         assert (status, "samples" in shown, total["blocks"]) == (1 - counted, bool(counted), counted)
+
+
+def test_a_phase_fitted_to_each_short_capture_is_paid_for():
+    """Uncorrected, the fits would put the interval of ⟨n⟩ below the truth, which is 0.2 and more."""
+    generator, link, frames = np.random.default_rng(2), read_dmcv(load_spec(SPEC)), (1000, 12)
+    signal = generator.integers(0, 2, frames).astype(np.uint8)
+    sent = 1.5 * (-1.0) ** signal
+    outcomes = sent + generator.normal(0, 0.6**0.5, (*frames, 2)) @ [1, 1j]
+    turns = np.exp(-1j * np.angle((sent * outcomes).sum(axis=1, keepdims=True)))
+    sums, fitted = Sums(2, link.key_map), (outcomes * turns).ravel()
+    sums.add(Batch(signal.ravel(), fitted.real, fitted.imag))
+    truth = 0.2 + np.mean(abs(1.5 * (turns - 1)) ** 2)
+
+    def pooled(**options):
+        capture = certify.Capture.of(["frame.npy"] * 1000, **options)
+        found = intervals.tables(link.source, sums, Decimal("0.999"), Calibration.exact(Decimal(1)), capture=capture)
+        return {key: np.array(ends, float) for key, ends in found["pooled"].items()}
+
+    plain, paid = pooled(), pooled(rotate=1)
+    assert plain["n"][1] < 0.2 < truth < paid["n"][1] and plain["n"][0] == paid["n"][0]
+    assert plain["a"][0] - paid["a"][0] == pytest.approx((paid["n"][1] - plain["n"][1]) / 2, abs=1e-7)

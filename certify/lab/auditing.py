@@ -145,7 +145,7 @@ def _recompute(statement: Mapping[str, Any], paths: dict[str, Path], report: Cal
 
     stated_receiver = Receiver(calibration, receiver.readings if receiver else {})
     sums, reading, diagnosis = measure(capture, link, stated_receiver, "pooled" in statement, report)
-    found = tidy(intervals.tables(link.source, sums, level, calibration, like=statement))
+    found = tidy(intervals.tables(link.source, sums, level, calibration, like=statement, capture=capture))
     for row, stated in zip(found["measured"], statement["measured"], strict=True):
         del row["counts"]
         row |= {key: stated[key] for key in ("centre", "counts") if key in stated}

@@ -120,7 +120,9 @@ def estimate(
         **diagnosis.table(),
     }
     try:
-        statistics = intervals.tables(link.source, sums, level, receiver.calibration, per_signal=per_signal)
+        statistics = intervals.tables(
+            link.source, sums, level, receiver.calibration, per_signal=per_signal, capture=capture
+        )
         statement = load_spec({**tables, "data": data, **statistics})
     except InputError as error:
         variance = float(receiver.calibration.shot_noise[0])

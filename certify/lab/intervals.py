@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from certify.lab.calibration import Calibration
+from certify.lab.capture import Capture
 from certify.lab.sums import Mean, Sums, terms
 from certify.models.dmcv import geometry
 from certify.solver.problem import Array
@@ -34,8 +35,12 @@ def tables(
     *,
     per_signal: bool = False,
     like: Mapping[str, Any] | None = None,
+    capture: Capture | None = None,
 ) -> dict[str, Any]:
-    """The statistics' tables. With a statement as `like`, they have its centres and its choice of moments."""
+    """The statistics' tables. With a statement as `like`, they have its centres and its choice of moments.
+
+    The rotations and drifts of the `capture` are paid for as if they had been fitted to these samples.
+    """
     if like is None:
         centres = _choose_centres(source, sums, symmetric=not per_signal)
         keys = [WRITTEN if per_signal else ()] * sums.states + [() if per_signal else WRITTEN]
@@ -50,15 +55,23 @@ def tables(
     count = len(pooled_keys) + sum(2 if key in _POWERS else 1 for row in own_keys for key in row)
     quantile = -NormalDist().inv_cdf(calibration.interval_risk(confidence) / (2 * count))
 
-    def interval(mean: Mean, bias: float = 0.0) -> list[str]:
+    # Each fitted angle hides, on average, one sample's share of the noise: from ⟨n⟩, and half as much in the pooled a.
+    # The first capture's are no more than the centres may do.
+    probabilities = geometry.signals(source)[1]
+    angles = sum(bool(part.rotate) + bool(part.drift) for part in (capture.parts[1:] if capture else ()))
+    power = 1 + _pooled(sums, probabilities, points, "n").value
+    hidden = power * angles / float(sums.sizes.sum())
+
+    def interval(mean: Mean, below: float = 0.0, above: float = 0.0) -> list[str]:
         half = quantile * mean.standard_error(float(calibration.error))
         return [
-            _rounded(mean.value - half, MOMENT_PLACES, ROUND_FLOOR),
-            _rounded(mean.value + half + bias, MOMENT_PLACES, ROUND_CEILING),
+            _rounded(mean.value - half - below, MOMENT_PLACES, ROUND_FLOOR),
+            _rounded(mean.value + half + above, MOMENT_PLACES, ROUND_CEILING),
         ]
 
     def own(signal: int, key: str) -> list[Any]:
-        parts = [interval(sums.average(signal, points[signal], _weights(key, turn))) for turn in (1, -1j)]
+        means = (sums.average(signal, points[signal], _weights(key, turn)) for turn in (1, -1j))
+        parts = [interval(mean, above=hidden * (key == "n")) for mean in means]
         return parts if key in _POWERS else parts[0]
 
     rows = [
@@ -67,11 +80,11 @@ def tables(
     ]
     if not pooled_keys:
         return {"measured": rows}
-    probabilities = geometry.signals(source)[1]
-    pooled = {key: _pooled(sums, probabilities, points, key) for key in pooled_keys}
     # Centres that were fitted to these samples lie nearer to them than to fresh ones, by at most about this much.
-    fitted = 2 * (1 + pooled["n"].value) * float(np.sum(probabilities / sums.sizes))
-    return {"measured": rows, "pooled": {key: interval(mean, fitted * (key == "n")) for key, mean in pooled.items()}}
+    fitted = 2 * power * float(np.sum(probabilities / sums.sizes))
+    biases = {"n": (0.0, fitted + hidden), "a": (hidden / 2, 0.0)}
+    pooled = {key: interval(_pooled(sums, probabilities, points, key), *biases.get(key, ())) for key in pooled_keys}
+    return {"measured": rows, "pooled": pooled}
 
 
 def _weights(key: str, factor: complex) -> Array:
