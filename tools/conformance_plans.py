@@ -274,7 +274,7 @@ DOUBTED_PLANS: dict[str, tuple[str, str, Callable[[Draft], object]]] = {
 @dataclass(frozen=True)
 class BlockCase:
     """A block that starts with the expected counts and leak. `move` shifts that share of its rounds from the commonest
-    class to the best one, or to the worst if it is negative. `alter` changes the signed part afterwards.
+    class to the best one, to the worst if it is negative, or `into` another. `alter` then changes the signed part.
     """
 
     plan: str
@@ -282,6 +282,7 @@ class BlockCase:
     status: int = 0
     says: str | None = None  # the check that fails, or words from the message
     move: float = 0.0
+    into: int | None = None
     leak: float = 1.0
     alter: Callable[[Draft], object] = lambda draft: None
     after: tuple[str, ...] = ()
@@ -290,7 +291,7 @@ class BlockCase:
         counts = [max(0, round(plan.rounds * q)) for q in plan.expectation.frequencies]
         commonest = counts.index(max(counts))
         counts[commonest] += plan.rounds - sum(counts)
-        target = plan.scores.index((max if self.move > 0 else min)(plan.scores))
+        target = plan.scores.index((max if self.move > 0 else min)(plan.scores)) if self.into is None else self.into
         moved = min(round(abs(self.move) * plan.rounds), counts[commonest])
         counts[commonest] -= moved
         counts[target] += moved
@@ -314,6 +315,7 @@ BLOCKS = {
     "block-second": BlockCase(TESTED, "a second block of one plan", move=-1e-8, after=("block-tested",)),
     "block-no-key": BlockCase(TESTED, "a tenth of the rounds are in the worst class, so there is no key", move=-0.1),
     "block-doubted-counts": BlockCase(TESTED, "the counts are implausibly good", move=0.02),
+    "block-doubted-tests": BlockCase(TESTED, "there are too many test rounds", move=0.0005, into=6),
     "block-doubted-leak": BlockCase(TESTED, "the leak is below the Shannon limit", leak=0.9),
     "block-doubted-model": BlockCase(STATED, "the plan's model is not proved to be physical"),
     "block-one-more-bit": BlockCase(

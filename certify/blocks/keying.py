@@ -117,7 +117,8 @@ def key(
     opened = plan if isinstance(plan, Plan) else open_plan(plan)
     extras = {"label": Table({"label": label}, "").text("label")} if label else {}
     counted = _count(opened, block, Calibrating(vacuum, dark, vacuum_variance), report)
-    require_rounds(sum(counted.counts.values), opened.physics.settings.rounds)
+    if counted.counts.plan is None:  # else the likelier cause is another plan, which is looked for first
+        require_rounds(sum(counted.counts.values), opened.physics.settings.rounds)
     if sha256:
         if not counted.digests:
             raise InputError("only samples have a digest to show; counts are in the certificate already")
