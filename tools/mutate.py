@@ -35,7 +35,7 @@ from mutants import Mutant, mutants
 
 ROOT = Path(__file__).resolve().parent.parent
 EXPLANATIONS = ROOT / "tools" / "mutation_survivors.toml"
-TARGETS = ("core/*.py", "protocols/**/*.py", "reading/*.py", "verifier.py", "verdict.py")
+TARGETS = ("core/*.py", "protocols/**/*.py", "reading/*.py", "keys/*.py", "verifier.py", "verdict.py")
 TEST_SECONDS, MEMORY = 5, 3 * 2**30  # CPU time for one test, and address space, for a mutant that runs away
 BRIEF_SECONDS = 0.25  # of tests, for a mutant that is already explained
 SURVIVED, FAILED, BROKEN = 0, 10, 11

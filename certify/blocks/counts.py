@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,8 +19,8 @@ from proofs.files import read_file
 from proofs.keys.plan import PlanVerdict
 from proofs.reading.fields import Table, integer, quote, sequence
 
-_SEPARATOR = r"\s*[,;\s]\s*"
-_HEADING = re.compile(rf'\s*(?:#.*\n\s*)*"?(class|cell)"?{_SEPARATOR}"?counts?"?[ \t,;]*(?:\n|$)', re.IGNORECASE)
+MOST_TITLE_LINES = 20
+_SEPARATORS = (",", ";", "\t", "|", None)
 
 
 @dataclass(frozen=True)
@@ -57,39 +58,59 @@ def read_counts(tables: Mapping[str, Any]) -> Counts:
     return Counts(numbers, key == "cells", named)
 
 
+def _fields(line: str, separator: str | None) -> list[str]:
+    fields = line.split() if separator is None else next(csv.reader([line], delimiter=separator), [])
+    return [field.strip().strip('"').lower() for field in fields]
+
+
+def _heading(lines: Sequence[str]) -> tuple[int, str | None, str] | None:
+    """The index of the line that names the columns, their separator, and whether they count a class or a cell."""
+    for k, line in enumerate(lines[:MOST_TITLE_LINES]):
+        for separator in () if line.lstrip().startswith("#") or len(line) > limits.TEXT_CHARACTERS else _SEPARATORS:
+            names = _fields(line, separator)
+            prose = separator is None and len(names) > 2
+            if {"count", "counts"} & set(names) and {"class", "cell"} & set(names) and not prose:
+                return k, separator, "cell" if "cell" in names else "class"
+    return None
+
+
 def holds_counts(path: Path) -> bool:
     if path.suffix.lower() in (".json", ".toml"):
         return True
-    with suppress(OSError):
+    with suppress(OSError, csv.Error):
         if os.path.isfile(path):  # a pipe can be read only once
             with open(path, "rb") as stream:
                 head = stream.read(4096)
-            return bool(_HEADING.match(re.sub("\r\n?", "\n", head.decode(detect_encoding(head), "replace"))))
+            return _heading(re.split("\r\n?|\n", head.decode(detect_encoding(head), "replace"))) is not None
     return False
 
 
 def load_counts(path: Path) -> Counts:
     data = read_file(path)
     text = decode_text(data, str(path))
-    if heading := _HEADING.match(text):
-        return _read_rows(text[heading.end() :], heading[1].lower())
     if re.match(r'\s*\[\s*["\d-]', text):
         data = f'{{"counts": {text}}}'.encode()
+    elif path.suffix.lower() not in (".json", ".toml") and (heading := _heading(lines := text.split("\n"))):
+        return _read_rows(lines, *heading)
     return read_counts(read_spec_text(data, str(path)))
 
 
-def _read_rows(text: str, kind: str) -> Counts:
+def _read_rows(lines: Sequence[str], start: int, separator: str | None, kind: str) -> Counts:
     """Rows in any order. Each class or cell needs one, so that a lost row is noticed."""
-    found: dict[int, int] = {}
-    for line in text.split("\n"):
-        if row := line.partition("#")[0].replace('"', "").strip(" \t,;\xa0\x1a"):
-            fields = re.split(_SEPARATOR, row)
-            if len(fields) != 2:
-                raise InputError(f"the row {quote(row)} must hold a {kind} and its count, without digit separators")
-            index = integer(tidy(fields[0]), f"the {kind} in the row {quote(row)}", 0, limits.CELLS - 1)
-            if index in found:
-                raise InputError(f"{kind} {index} has two rows")
-            found[index] = integer(tidy(fields[1]), f"the count of {kind} {index}", 0, limits.ROUNDS)
+    names, found = _fields(lines[start], separator), dict[int, int]()
+    columns = names.index(kind), names.index("count" if "count" in names else "counts")
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        if not line.strip(' \t,;|"`\xa0\x1a') or line.lstrip().startswith("# "):
+            continue
+        fields = _fields(line, separator) if len(line) <= limits.TEXT_CHARACTERS else []
+        if len(fields) <= max(columns) or any(fields[len(names) :]):
+            raise InputError(
+                f"line {number}, {quote(line)}, must hold a {kind} and its count, without digit separators"
+            )
+        index = integer(tidy(fields[columns[0]]), f"line {number}: the {kind}", 0, limits.CELLS - 1)
+        if index in found:
+            raise InputError(f"line {number}: {kind} {index} has two rows")
+        found[index] = integer(tidy(fields[columns[1]]), f"line {number}: the count", 0, limits.ROUNDS)
     if missing := set(range(max(len(found), 1))) - found.keys():
         raise InputError(f"{kind} {min(missing)} has no row; number them from 0, and list those with a count of 0 too")
     return Counts([found[index] for index in sorted(found)], kind == "cell")
