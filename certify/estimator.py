@@ -11,9 +11,12 @@ import numpy as np
 
 from certify.errors import Infeasible, SolverError
 from certify.models import build_model
+from certify.planning import draft_plan
 from certify.solver import barrier
 from certify.solver.barrier import Solution, numerics, silent
 from certify.solver.problem import Problem
+
+PLAN_ACCURACY = 1e-4  # of the finite-size penalty
 
 
 class Estimate(NamedTuple):
@@ -27,6 +30,7 @@ class Estimator:
     """Floating-point rates for a search. They are estimates, never bounds.
 
     Each solve starts from an early point of the last one, and a problem that has not changed is not solved again.
+    A plan is always solved afresh.
     """
 
     def __init__(self, tolerance: float = barrier.TOLERANCE) -> None:
@@ -37,6 +41,10 @@ class Estimator:
         return self.estimate(statement).rate
 
     def estimate(self, statement: Mapping[str, Any]) -> Estimate:
+        if "finite" in statement:
+            with numerics():
+                draft = draft_plan(statement, silent, PLAN_ACCURACY)
+            return Estimate(draft.rate(), draft.leak(draft.plan.witness))
         with numerics():
             model = build_model(statement)
             values = [self._solve(k, problem).dual.value for k, problem in enumerate(model.problems)]

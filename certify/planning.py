@@ -48,8 +48,9 @@ class Draft:
 
     def classes(self, scores: Array) -> tuple[Array, Array]:
         """Each pool's class, and the classes' scores. Private pools merge if that saves more bits than it can lose."""
-        order = [pool for pool in np.argsort(scores) if self.model.private[pool]]
         leaders = np.arange(len(scores))
+        private = self.model.private(leaders)
+        order = [pool for pool in np.argsort(scores) if private[pool]]
         for before, pool in pairwise(order):
             if scores[pool] - scores[leaders[before]] < 1 / self.settings.rounds:
                 leaders[pool] = leaders[before]
@@ -63,7 +64,7 @@ class Draft:
     def rate(self) -> float:
         """An estimate of the expected key per pulse."""
         witness, settings = self.plan.witness, self.settings
-        private = len(set(self.classes(witness.candidate.scores)[0][self.model.private]))
+        private = int(self.model.private(self.classes(witness.candidate.scores)[0]).sum())
         fixed = math.ceil(-math.log2(double(settings.correctness))) + 1 + private * settings.rounds.bit_length()
         secrecy = _log_inverse(settings) / math.log(2) / witness.candidate.choice.beta
         return witness.value - self.leak(witness) - (secrecy + fixed) / settings.rounds
@@ -74,19 +75,23 @@ def _log_inverse(settings: Settings) -> float:
     return math.log(int(settings.secrecy.q)) - math.log(int(settings.secrecy.p))
 
 
-def _read(statement: Mapping[str, Any]) -> DmcvPlan | MatricesPlan:
+def read_plan(statement: Mapping[str, Any]) -> DmcvPlan | MatricesPlan:
     with working_precision():
         physics = read_statement(dict(statement), complete=False)[0]
     assert isinstance(physics, DmcvPlan | MatricesPlan)
     return physics
 
 
+def choose_statement(statement: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The statement with all that needs no solving filled in, and notes on that for the user."""
+    physics = read_plan(statement)
+    return choose_cells(statement, physics) if isinstance(physics, DmcvPlan) else (dict(statement), [])
+
+
 def draft_plan(statement: Mapping[str, Any], progress: Progress, accuracy: float = search.ACCURACY) -> Draft:
     progress("building the operators")
-    physics, notes = _read(statement), list[str]()
-    if isinstance(physics, DmcvPlan):
-        statement, notes = choose_cells(statement, physics)
-        physics = _read(statement)
+    statement, notes = choose_statement(statement)
+    physics = read_plan(statement)
     if isinstance(physics, DmcvPlan):
         settings, model = physics.settings, link.build(physics)
     else:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
-from tables import AMPLITUDE, CUTOFF, DISTANCE, EFFICIENCY, ELECTRONIC, ETA, KAPPA, NOISE, REDUCTION, Row
+from tables import AMPLITUDE, CUTOFF, DISTANCE, EFFICIENCY, ELECTRONIC, ETA, KAPPA, NOISE, REDUCTION, ROUNDS, Row
 
-from certify.studies.drawing import Curve, draw
+from certify.studies.drawing import PLANS, Curve, draw
 
 KM = "distance (km)"
 NOISE_COLOURS = {"0": "C0", "0.01": "C1", "0.02": "C2", "0.05": "C3"}
@@ -132,3 +132,28 @@ def bb84(figure: Figure, rows: Sequence[Row]) -> None:
     right.set_xticks(range(len(kappas)), kappas)
     right.set(xlabel="κ", ylabel="CPU seconds to solve and verify, η = 0.5")
     right.set_title("Solid: dimension reduction\nHatched: flag-state squasher", fontsize=9)
+
+
+def finite(figure: Figure, rows: Sequence[Row]) -> None:
+    lengths, curves = sorted({int(float(row[ROUNDS])) for row in rows if row[ROUNDS]}), []
+    for (method, rounds), group in groups(rows, "method", ROUNDS).items():
+        style: dict[str, Any] = (
+            {"marker": "o", "linestyle": "-"} if method == "tally" else {"marker": "x", "linestyle": "--"}
+        )
+        if rounds:
+            label, colour = (
+                f"n = {float(rounds):.0e}, {method}".replace("+0", "").replace("+", ""),
+                f"C{lengths.index(int(float(rounds)))}",
+            )
+        else:
+            label, colour = f"asymptotic, {'rings and slices' if method == 'tally' else 'Δa = 0.5'}", "black"
+        curves.append(Curve(label, points(group, DISTANCE), style=style | {"color": colour}, expected=bool(rounds)))
+    caption = f"Black markers are proved lower bounds. The others are {PLANS}.\nThe theorems are not peer-reviewed"
+    draw(
+        figure.subplots(),
+        curves,
+        KM,
+        title="QPSK in blocks of n pulses, ξ = 0.01, ε = 2e-10",
+        columns=2,
+        caption=caption,
+    )

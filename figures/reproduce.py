@@ -1,4 +1,4 @@
-"""Certify and draw the paper's figures: python figures/reproduce.py [NAME...]
+"""Certify and draw the figures: python figures/reproduce.py [NAME...]
 
 Certificates go to out/figures, and a second run keeps those that verify. NAME.png and NAME.csv go beside this file.
 """
@@ -18,7 +18,7 @@ from certify.studies.table import to_csv
 from proofs.errors import VerificationError
 
 HERE = Path(__file__).resolve().parent
-NAMES = ("distance", "optimised", "correction", "amplitude", "detectors", "gaussian", "bb84")
+NAMES = ("distance", "optimised", "correction", "amplitude", "detectors", "gaussian", "bb84", "finite")
 
 
 def main() -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from certify.studies.ranges import flatten
 from proofs import Verdict
 
 SPECS = Path(__file__).parent / "specs"
-QPSK, BB84 = SPECS / "qpsk.toml", SPECS / "unbalanced-bb84.toml"
+QPSK, BB84, FINITE = SPECS / "qpsk.toml", SPECS / "unbalanced-bb84.toml", SPECS / "finite.toml"
 
 DISTANCE, NOISE = "channel.distance_km", "channel.excess_noise"
 AMPLITUDE, RADIUS = "source.amplitude", "key_map.postselect_amplitude"
@@ -27,6 +28,30 @@ FAR = (0, 15, 30, 50, 75, 100, 125, 150, 175, 200)
 DISTANCES = {"0": FAR, "0.01": FAR, "0.02": FAR, "0.05": (0, 7, 15, 22, 30, 40, 50)}
 DETECTORS = (("1", "0"), ("0.6", "0.05"), ("0.3", "0.2"))
 SHARE_DISTANCE = "15"
+
+ROUNDS = "finite.rounds"
+KEY_MAPS: dict[str, dict[str, Any]] = {
+    "test rounds": {RADIUS: "0.5"},
+    "tally": {"key_map.announce_rings": ["0.8", "1.5", "2.3"], "key_map.announce_slices": 2},
+}
+BLOCK_DISTANCES = {  # for each block length, up to near where its key ends
+    "test rounds": {
+        "1e6": (5, 12, 18),
+        "1e7": (5, 22, 34),
+        "1e8": (15, 38, 52),
+        "1e9": (30, 58, 72),
+        "1e10": (50, 78, 92),
+        "1e11": (70, 100, 114),
+    },
+    "tally": {
+        "1e6": (5, 14, 21),
+        "1e7": (10, 28, 38),
+        "1e8": (25, 46, 57),
+        "1e9": (45, 66, 77),
+        "1e10": (65, 86, 97),
+        "1e11": (85, 107, 118),
+    },
+}
 
 Row = dict[str, str]
 
@@ -131,6 +156,29 @@ class Tables:
             entry | {"cpu_seconds": self.cpu_seconds(verdict) if entry[ETA] == "0.5" else ""}
             for entry, verdict in zip(rows, verdicts, strict=True)
         ]
+
+    def finite(self) -> list[Row]:
+        """A row without `finite.rounds` is an asymptotic rate, and any other is the key that a plan expects."""
+
+        def link(km: int) -> dict[str, Any]:
+            return {DISTANCE: km, AMPLITUDE: f"{0.65 + 0.3 * math.exp(-km / 27):.2f}"}
+
+        rows = []
+        for method, key_map in KEY_MAPS.items():
+            name, tally = method.replace(" ", "-"), method == "tally"
+            links = [link(km) for km in (5, 15, 30, 55, 90, 125)]
+            bounds = self.sweep(f"finite-{name}-limit", links, FINITE, settings=key_map | {CUTOFF: 8})
+            points = [{ROUNDS: n, **link(km)} for n, reach in BLOCK_DISTANCES[method].items() for km in reach]
+            settings = key_map | {"finite.tally": tally, CUTOFF: 15 if tally else 12}
+            for verdict in bounds + self.sweep(f"finite-{name}", points, FINITE, settings=settings):
+                stated = flatten(verdict.statement)
+                shown = {
+                    k: stated.get(k, "") for k in (ROUNDS, DISTANCE, AMPLITUDE, "finite.test_fraction", "finite.renyi")
+                }
+                rows.append(
+                    {"method": method, **shown, "key_rate": f"{verdict.key_rate:f}", "unit": verdict.as_json()["unit"]}
+                )
+        return rows
 
     def cpu_seconds(self, verdict: Verdict) -> str:
         """The processor time that solving and verifying a statement takes here, measured once."""

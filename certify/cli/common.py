@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
     from certify.certificate import Certificate
+    from proofs.verdict import Verdict
 
 PASSPHRASE_VARIABLE = "QKD_CERTIFY_PASSPHRASE"
 NOTABLE_GAP = 1e-8  # bits
@@ -116,6 +117,11 @@ def show(result: Result, as_json: bool) -> None:
         note(result.complaint())
 
 
+def stopped_short(verdict: Verdict, solver_gap: float | None) -> bool:
+    allowed = NOTABLE_SHARE * abs(float(verdict.key_rate)) if "finite" in verdict.statement else 0.0
+    return (solver_gap or 0) > max(NOTABLE_GAP, allowed)
+
+
 def deliver(certificate: Certificate, output: Path, as_json: bool) -> None:
     """Write a new certificate and show its verdict."""
     verdict = certificate.verify()
@@ -127,8 +133,7 @@ def deliver(certificate: Certificate, output: Path, as_json: bool) -> None:
     show(Result(str(output), verdict), as_json)
     for text in certificate.notes:
         note(f"note: {text}")
-    allowed = NOTABLE_SHARE * abs(float(verdict.key_rate)) if "finite" in verdict.statement else 0.0
-    if (certificate.solver_gap or 0) > max(NOTABLE_GAP, allowed):
+    if stopped_short(verdict, certificate.solver_gap):
         note(
             "the solver stopped short: the bound is proved, and the best bound of this reduction may be about"
             f" {certificate.solver_gap:.1e} bits per pulse higher (an estimate)"

@@ -110,8 +110,10 @@ def sweep(
             "failed": failed,
         }
         more = "".join(f", {count} {words}" for words, count in counts.items() if count)
+        if any(point.verdict is not None and "finite" in point.verdict.statement for point in points):
+            more += "; they are plans, and their rates are expected, not proved"
         print(printable(f"{output / TABLE}: {len(points) - failed} of {len(points)} points certified{more}"))
-    if gaps := [point.solver_gap for point in points if point.solver_gap and point.solver_gap > common.NOTABLE_GAP]:
+    if gaps := [p.solver_gap or 0 for p in points if p.verdict and common.stopped_short(p.verdict, p.solver_gap)]:
         common.note(
             f"the solver stopped short at {len(gaps)} of the points: their bounds are proved, and the best ones may be"
             f" up to about {max(gaps):.1e} bits per pulse higher (an estimate)"

@@ -38,7 +38,7 @@ class Path:
         self.steps = 0
         lengths = [sum(program.cones[index].length for index in group) for group in coupled_cones(program)]
         self._may_factor, self._exact = max(lengths, default=0) <= EXACT_LIMIT, False
-        self.point = start or _cold_start(program)
+        self.point = start or cold_start(program)
         self._linearised: Linearisation | None = None
         self._stride = 1.0
         self._nearby: tuple[Iterate, Linearisation] | None = None
@@ -185,7 +185,7 @@ def _finite(step: Step) -> Step:
     return step
 
 
-def _cold_start(program: Program) -> Iterate:
+def cold_start(program: Program) -> Iterate:
     """Diagonal blocks that are small where the rows are large."""
     factors = []
     for cone, batches in zip(program.cones, program.batches, strict=True):

@@ -67,13 +67,13 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
 def _refuse_stale_counts(tables: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
     """Counts belong to the key map that they were taken with. Under another, they could understate the leak.
 
-    With a stated leak they are not needed, and are dropped.
+    With a stated leak, or in a plan, they are not needed, and are dropped.
     """
     changed = {key.partition(".")[0]: key for key in keys}
     correction = tables.get("reconciliation")
     if "measured" not in tables or "key_map" not in changed or "measured" in changed:
         return
-    if not (isinstance(correction, dict) and "leak" in correction):
+    if "finite" not in tables and not (isinstance(correction, dict) and "leak" in correction):
         raise InputError(
             f"cannot change {quote(changed['key_map'])}: the measured counts, and so the leak, belong to the spec's"
             " own key map; run `certify estimate` with the new one"

@@ -21,6 +21,8 @@ from proofs.errors import InputError
 from proofs.reading.fields import printable
 
 RATE_LABEL = "key rate (bits per pulse)"
+EXPECTED_LABEL = "expected key (bits per pulse)"
+PLANS = "the key that verified plans expect; only a block certifies key"
 _FORMATS: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _STYLE: Any = {"text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "qkd-certify", "pdf.fonttype": 42}
 _MARKERS = "osD^vP"
@@ -30,7 +32,7 @@ _MARKERS = "osD^vP"
 class Curve:
     """Points (x, y) in order of x. A certified curve has a marker at each proved point, hollow at a `conditional` x.
 
-    `style` holds Matplotlib line properties.
+    If it is `expected`, the points are plans, whose rates are forecasts. `style` holds Matplotlib line properties.
     """
 
     label: str
@@ -38,6 +40,7 @@ class Curve:
     certified: bool = True
     conditional: frozenset[float] = frozenset()
     style: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    expected: bool = False
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> str:
@@ -77,6 +80,7 @@ def _trace(axes: Axes, curve: Curve, index: int, logarithmic: bool) -> tuple[Any
         return line, f"{label} (uncertified)"
     style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "linewidth": 1.2}
     style |= curve.style
+    label += " (expected)" * curve.expected
     (line,) = axes.plot(xs, ys, markevery=[x not in curve.conditional for x in xs], **style)
     hollow = [(x, y) for x, y in zip(xs, ys, strict=True) if x in curve.conditional and not math.isnan(y)]
     if hollow:

@@ -21,6 +21,7 @@ from proofs.reading.fields import Table, quote, sequence
 FORMAT = "qkd-sweep/1"
 MANIFEST = "manifest.toml"  # not JSON, so that *.json means the certificates
 MOST_KEYS = 32
+_FLAGS = {"true": True, "false": False}
 
 Point = tuple[str, ...]
 
@@ -39,7 +40,8 @@ class Plan:
         return dict(zip(self.keys, point, strict=True))
 
     def tables(self, point: Point) -> dict[str, Any]:
-        return read_spec(self.spec, self.values(point))
+        values = self.values(point).items()
+        return read_spec(self.spec, {k: v if k == "title" else _FLAGS.get(v, v) for k, v in values})
 
     @property
     def searched(self) -> dict[str, str | None]:
@@ -62,9 +64,10 @@ class Plan:
             if value is None or (span and ranges.Span(key, *ranges.read_range(key, span)).clip(value) != value):
                 return f"{key} = {quote(found[key])} is not in the range searched"
         try:
-            return next(_differences(stated, _values(load_spec(self.tables(point), found))), None)
+            expected = _values(load_spec(self.tables(point), found))
         except InputError as error:
             return str(error)
+        return next(_differences(_without_choices(stated, expected), expected), None)
 
     def conflict(self, earlier: Plan) -> str | None:
         """Why this sweep is not the earlier one, nor the earlier one with more points."""
@@ -95,6 +98,14 @@ def _values(tables: dict[str, Any]) -> dict[str, Any]:
 
         tables = repack(tables)
     return flatten(tables)
+
+
+def _without_choices(stated: Mapping[str, Any], spec: Mapping[str, Any]) -> dict[str, Any]:
+    """A plan's values, less those that the spec left to the solver. Only a tally is ever given an outer radius."""
+    chosen = set(ranges.CHOSEN_KEYS if "finite.rounds" in spec else ()) - {key.partition("[")[0] for key in spec}
+    if not spec.get("finite.tally"):
+        chosen.discard("key_map.postselect_radius")
+    return {key: value for key, value in stated.items() if key.partition("[")[0] not in chosen}
 
 
 def _differences(found: Mapping[str, Any], expected: Mapping[str, Any]) -> Iterator[str]:

@@ -13,9 +13,9 @@ import numpy as np
 
 from certify.specs import read_spec
 from certify.studies import folders, gaussian, pools
-from certify.studies.drawing import Curve, check_figure_path, draw, figure_file
+from certify.studies.drawing import EXPECTED_LABEL, PLANS, RATE_LABEL, Curve, check_figure_path, draw, figure_file
 from certify.studies.plan import Plan, read_plan
-from certify.studies.ranges import DEFAULT_RANGES, as_number, flatten, read_key, spell
+from certify.studies.ranges import CHOSEN_KEYS, DEFAULT_RANGES, as_number, flatten, read_key, spell
 from proofs.command import exit_status
 from proofs.errors import InputError, VerificationError
 from proofs.files import read_signers
@@ -33,6 +33,9 @@ _AXIS_LABELS = {  # the first that varies is the default x
     "source.intensity": "intensity μ (photons per pulse)",
     "key_map.postselect_amplitude": "postselection radius Δa",
     "proof.cutoff": "cutoff N",
+    "finite.rounds": "pulses in a block, n",
+    "finite.test_fraction": "test fraction γ",
+    "finite.renyi": "Rényi parameter β",
 }
 _OWN_THEOREMS = ("tail", "cross-click")
 
@@ -50,14 +53,26 @@ class _Source:
 
 def _value(stated: Mapping[str, Any], key: str) -> str:
     number = as_number(stated.get(key))
-    return str(stated.get(key, "unset")) if number is None else spell(+number)
+    if number is None:
+        return str(stated[key]).lower() if isinstance(stated.get(key), bool) else str(stated.get(key, "unset"))
+    return f"{number.normalize():e}".replace("+", "") if key == "finite.rounds" else spell(+number)
+
+
+def _planned(verdict: Verdict) -> bool:
+    return "finite" in verdict.statement
 
 
 def _varied(verdicts: Sequence[Verdict], plan: Plan | None) -> list[str]:
     stated = [flatten(verdict.statement) for verdict in verdicts]
     keys = plan.keys if plan else {key: None for values in stated for key in values}
     physics = (key for key in keys if key != "title" and not key.startswith("data."))
-    return [key for key in physics if len({_value(values, key) for values in stated}) > 1]
+    varied = [key for key in physics if len({_value(values, key) for values in stated}) > 1]
+    if plan is None and any(map(_planned, verdicts)):
+        # The solver's own choices tell plans apart only if nothing else does.
+        given = [key for key in varied if key.partition("[")[0] not in CHOSEN_KEYS]
+        if len({tuple(_value(values, key) for key in given) for values in stated}) == len({v.digest for v in verdicts}):
+            return given
+    return varied
 
 
 def _verify(tops: Sequence[Path], signers: Any, jobs: int | None, report: Callable[[str], None]) -> list[_Source]:
@@ -117,15 +132,17 @@ def _splitting(source: _Source, x: str) -> list[str]:
 
 def _groups(source: _Source, x: str, best: bool) -> Iterator[tuple[list[str], dict[float, Verdict]]]:
     """The points of each curve, and the settings that name it. Where several share an x, the highest rate counts."""
-    groups: dict[tuple[str, ...], dict[float, Verdict]] = {}
+    groups: dict[tuple[tuple[str, ...], bool], dict[float, Verdict]] = {}
     others = [] if best else _splitting(source, x)
     for verdict in sorted(source.verdicts, key=lambda v: v.key_rate) if best else source.verdicts:
         stated = flatten(verdict.statement)
-        points = groups.setdefault(tuple(f"{k.rpartition('.')[2]} = {_value(stated, k)}" for k in others), {})
+        shown = (key for key in others if _planned(verdict) or not key.startswith("finite."))
+        named = tuple(f"{key.rpartition('.')[2]} = {_value(stated, key)}" for key in shown)
+        points = groups.setdefault((named, _planned(verdict)), {})  # a forecast never shares a curve with a bound
         position = float(as_number(stated[x]) or 0)
         if position not in points or verdict.key_rate > points[position].key_rate:
             points[position] = verdict
-    for settings, points in groups.items():
+    for (settings, _), points in groups.items():
         names = [key.rpartition(".")[2] for key in source.varied if key != x]
         yield [f"best over {', '.join(names)}"] if best and names else list(settings), dict(sorted(points.items()))
 
@@ -146,7 +163,9 @@ def _yardstick(points: Mapping[float, Verdict], x: str, rate: Callable[[Any], fl
 def _comparisons(named: Sequence[tuple[str, dict[float, Verdict]]], x: str, plob: bool, modulated: bool) -> list[Curve]:
     curves: list[Curve] = []
     kinds = [("repeaterless bound", gaussian.repeaterless_bound, "--")] * plob
-    for name, rate, dashes in kinds + [("Gaussian modulation", gaussian.gaussian_rate, ":")] * modulated:
+    planned = any(_planned(verdict) for _, points in named for verdict in points.values())
+    kinds += [("Gaussian modulation" + ", asymptotic" * planned, gaussian.gaussian_rate, ":")] * modulated
+    for name, rate, dashes in kinds:
         distinct: dict[tuple[tuple[float, float], ...], int] = {}
         for index, (_, points) in enumerate(named):
             distinct.setdefault(tuple(_yardstick(points, x, rate)), index)
@@ -160,14 +179,30 @@ def _comparisons(named: Sequence[tuple[str, dict[float, Verdict]]], x: str, plob
 
 def _certified(label: str, points: Mapping[float, Verdict], report: Callable[[str], None]) -> Curve:
     conditional = frozenset(position for position, verdict in points.items() if verdict.status != "proved")
+    expected = any(map(_planned, points.values()))
+    word = "expected" if expected else "certified"
     if keyless := [f"{position:g}" for position, verdict in points.items() if verdict.key_rate <= 0]:
-        report(f"{label}: no key is certified at {', '.join(keyless)}, which a logarithmic axis cannot show")
+        report(f"{label}: no key is {word} at {', '.join(keyless)}, which a logarithmic axis cannot show")
     if conditional:
         first = points[min(conditional)].conditions[0]
         report(f"{label}: {len(conditional)} rates are CONDITIONAL (hollow). At {min(conditional):g}: {first}")
     # A double may round a decimal up, so step down.
     rates = [(position, math.nextafter(float(verdict.key_rate), -math.inf)) for position, verdict in points.items()]
-    return Curve(label, rates, conditional=conditional)
+    return Curve(label, rates, conditional=conditional, expected=expected)
+
+
+def _caption(verdicts: Sequence[Verdict]) -> str:
+    doubted, bounds = any(v.status != "proved" for v in verdicts), [v for v in verdicts if not _planned(v)]
+    markers = "Filled markers" if doubted else "Markers"
+    caption = f"{markers} are proved lower bounds" if bounds else f"{markers} are {PLANS}"
+    if 0 < len(bounds) < len(verdicts):
+        caption += f",\nor where it says expected, {PLANS}"
+    separator = "; " if len(bounds) == len(verdicts) else ";\n"
+    if doubted:
+        caption += f"{separator}hollow ones are CONDITIONAL (certify verify says why)"
+    own = sorted({verdict.reduction for verdict in bounds}.intersection(_OWN_THEOREMS))
+    caption += "".join(f"{separator}the {name} reduction is not peer-reviewed" for name in own)
+    return caption + f"{separator}the finite-size theorems are not peer-reviewed" * (len(bounds) < len(verdicts))
 
 
 def plot(
@@ -211,6 +246,7 @@ def plot(
     curves = [_certified(label, points, report) for label, points in named]
     if not any(rate > 0 for curve in curves for _, rate in curve.points):
         raise InputError("no certificate proves a positive rate, so a logarithmic axis has nothing to show")
+    log_x = log_x or key == "finite.rounds"
     if log_x and min(position for _, points in named for position in points) <= 0:
         raise InputError(f"a logarithmic horizontal axis needs {key} above 0 in every certificate")
     curves += _comparisons(named, key, plob, gaussian)
@@ -218,13 +254,16 @@ def plot(
     verdicts = [verdict for _, points in named for verdict in points.values()]
     titles = {verdict.title for verdict in verdicts}
     shared = titles.pop() if len(titles) == 1 else ""
-    own = sorted({verdict.reduction for verdict in verdicts}.intersection(_OWN_THEOREMS))
-    caption = "Markers are proved lower bounds"
-    if any(curve.conditional for curve in curves):
-        caption = "Filled markers are proved lower bounds; hollow ones are CONDITIONAL (certify verify says why)"
-    caption += "".join(f"; the {name} reduction is not peer-reviewed" for name in own)
+    y_label = EXPECTED_LABEL if all(map(_planned, verdicts)) else RATE_LABEL
     with figure_file(output, (6.8, 4.6 + 0.18 * sum(1 + min(len(curve.label) // 70, 2) for curve in curves))) as figure:
         axes = figure.subplots()
         axes.set_xscale("log" if log_x else "linear")
-        draw(axes, curves, _AXIS_LABELS.get(key, key), title=shared if title is None else title, caption=caption)
+        draw(
+            axes,
+            curves,
+            _AXIS_LABELS.get(key, key),
+            y_label,
+            shared if title is None else title,
+            caption=_caption(verdicts),
+        )
     return curves

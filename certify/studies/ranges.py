@@ -16,7 +16,15 @@ from proofs.reading import fields
 from proofs.reading.fields import near_miss, quote
 
 MOST_POINTS = 10_000
-WHOLE_KEYS = ("proof.cutoff", "proof.source_cutoff", "source.states", "key_map.sectors")
+WHOLE_KEYS = (
+    "proof.cutoff",
+    "proof.source_cutoff",
+    "source.states",
+    "key_map.sectors",
+    "key_map.announce_slices",
+    "finite.rounds",
+    "finite.test_sectors",
+)
 DEFAULT_RANGES = {
     "source.amplitude": ("0.2", "3"),
     "source.mean_photons": ("0.05", "10"),
@@ -26,6 +34,15 @@ DEFAULT_RANGES = {
     "key_map.postselect_phase": ("0", "1.5"),  # times 2/sectors, which keeps it inside a sector
     "key_map.rotation_degrees": ("-90", "90"),  # likewise
 }
+# What the solver fills in where a spec with [finite] leaves it out.
+CHOSEN_KEYS = (
+    "finite.renyi",
+    "finite.test_fraction",
+    "finite.test_rings",
+    "finite.test_sectors",
+    "proof.cutoff",
+    "key_map.postselect_radius",
+)
 _EXACT = Context(prec=4 * (limits.EXPONENT + limits.DIGITS))
 
 Over = str | Sequence[str] | Mapping[str, Any]
@@ -76,6 +93,8 @@ def spell(value: Decimal) -> str:
 def read_value(value: Any, key: str) -> str:
     """One value of a swept key: a decimal, or a word such as a reduction's name."""
     text = tidy(value, path=key)
+    if isinstance(text, bool):
+        return str(text).lower()
     if isinstance(text, str) and re.fullmatch("[a-z][a-z0-9-]{0,39}", text):
         return text
     return spell(read_decimal(value, key))
@@ -179,6 +198,8 @@ def read_span(key: str, given: Any, values: Mapping[str, Any]) -> Span:
     """`values` is the flattened spec. A default range stretches to take in the spec's own value."""
     if given is not None:
         return Span(key, *read_range(key, given))
+    if key in CHOSEN_KEYS[:2]:
+        raise InputError(f"the solver finds the best {key} if the spec leaves it out, so it needs no search")
     if key not in DEFAULT_RANGES:
         hint = "" if key in values else near_miss(key, [*DEFAULT_RANGES, *values][:500])
         raise InputError(f"{key} has no default range, so give one as {key}=low:high{hint}")

@@ -38,6 +38,7 @@ SCATTERED_PER_KEY = 8
 MOST_WHOLE_VALUES = 200
 FULL_DIGITS = 12
 ROUNDING_LOSS = 1e-5  # the fraction of the rate that shorter decimals may cost
+PLAN_LAST_STEP, PLAN_ROUNDING_LOSS = 4e-3, 5e-4  # a plan's estimate moves in small jumps, with the solver's own choices
 NOISE = 1e-9  # bits; a smaller estimate may be the solver's error
 
 
@@ -59,7 +60,8 @@ class _Search:
     def __init__(self, tables: Mapping[str, Any], spans: Sequence[Span], progress: Progress) -> None:
         self.tables, self.progress = tables, progress
         self.spans = [span for span in spans if not span.whole]
-        self.estimator = Estimator()
+        self.estimator, planned = Estimator(), "finite" in tables
+        self.last_step, self.loss = (PLAN_LAST_STEP, PLAN_ROUNDING_LOSS) if planned else (LAST_STEP, ROUNDING_LOSS)
         self.trials: dict[tuple[tuple[str, str], ...], Trial] = {}
 
     def trial(self, values: dict[str, str]) -> Trial:
@@ -101,7 +103,8 @@ class _Search:
                 raise _Enough
             return -height(trial)
 
-        options = {"initial_tr_radius": step, "final_tr_radius": LAST_STEP, "maxfev": TRIALS_PER_KEY * len(self.spans)}
+        most = TRIALS_PER_KEY * len(self.spans)
+        options = {"initial_tr_radius": step, "final_tr_radius": self.last_step, "maxfev": most}
         with suppress(_Enough):
             minimize(objective, self.positions(start), method="COBYQA", bounds=Bounds(0, 1), options=options)
         return max(seen, key=_merit)
@@ -129,7 +132,7 @@ class _Search:
 
     def shortened(self, best: Trial) -> Trial:
         """The point with the fewest digits that is as good. Without key, any near point is."""
-        least = best.rate * (1 - ROUNDING_LOSS) - NOISE / 10 if best.merit > 0 else -math.inf
+        least = best.rate * (1 - self.loss) - NOISE / 10 if best.merit > 0 else -math.inf
         for digits in range(3, FULL_DIGITS if best.error is None else 0):
             trial = self.at(best, self.positions(best), digits)
             if trial.rate > least:
@@ -185,6 +188,7 @@ def optimise(
 
     `over` lists keys, as "source.amplitude" or "source.amplitude=0.5:2", or maps each to (low, high) or None.
     The other arguments are those of `rate`; `solver` proves the last point. The rate is proved, its optimality is not.
+    A spec with [finite] gives the plan that expects the most key.
     """
     proving.choose_solver(solver)
     tables = read_spec(spec, settings)

@@ -51,7 +51,7 @@ def announcement(link: Link, betas: Array, a: int = 0) -> Announcement:
     return Announcement(assemble(effects), 0, assemble(couplings))
 
 
-def _blocks(link: Link, betas: Array, state: Array) -> list[Block]:
+def state_blocks(link: Link, betas: Array, state: Array) -> list[Block]:
     """For the tail, enough further states to hold every signal's subspace, and one that stands for all the rest."""
     kept = link.cutoff + 1
     if not link.tail:
@@ -67,7 +67,7 @@ def problem_of(link: Link, projected: bool = True) -> Problem:
     """The problem of the link's reduction. Unless `projected`, no weight lies outside Π."""
     amplitudes, probabilities = geometry.signals(link.source)
     betas, state = displacements(link, amplitudes), alice_state(amplitudes, probabilities)
-    blocks, weighted = _blocks(link, betas, state), projected and not link.tail
+    blocks, weighted = state_blocks(link, betas, state), projected and not link.tail
     weight = moments.weight(link, probabilities, moments.boxes(link)) if weighted else 0.0
     distance = projection_distance(weight)
     observables = constraints.photon_numbers(link, blocks, probabilities, not weighted)

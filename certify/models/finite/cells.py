@@ -17,6 +17,8 @@ from certify.solver.problem import Array, Symmetry
 from proofs.protocols.dmcv.key_map import Sectors
 from proofs.protocols.finite.dmcv import DmcvPlan
 
+MOST_TEST_POOLS = 256
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -77,7 +79,8 @@ def _images(plan: DmcvPlan, cells: list[Cell], move: Move, mirror: bool) -> Arra
 def pool_cells(plan: DmcvPlan, cells: list[Cell], points: Array, data: Array, symmetry: Symmetry | None) -> Array:
     """Each signal's and cell's pool: its orbit under the symmetry, and without the tally whole announcements.
 
-    `points` and `data` are as for `find_symmetry`, with each signal's centre in the second column.
+    `points` and `data` are as for `find_symmetry`, with each signal's centre in the second column. Where that would
+    leave too many pools to solve for, all signals share their test cells' scores.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -95,6 +98,9 @@ def pool_cells(plan: DmcvPlan, cells: list[Cell], points: Array, data: Array, sy
         # A signal at the origin has no direction, so a rotation leaves only its whole rings in place.
         sectors = np.array([cell.index % plan.settings.test_sectors * (cell.kind == "test") for cell in cells])
         partners.append(numbers - np.outer(points[:, 1] == 0, sectors))
+    tested = np.array([cell.kind == "test" for cell in cells])
+    if len(points) * tested.sum() > MOST_TEST_POOLS * (1 if symmetry is None else symmetry.order * (1 + symmetry.real)):
+        partners.append(np.where(tested, numbers[0], numbers))
     ends = np.tile(numbers.ravel(), len(partners)), np.ravel(partners)
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(numbers.size,) * 2)
     return np.asarray(connected_components(graph, directed=False)[1]).reshape(numbers.shape)

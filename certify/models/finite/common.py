@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,7 @@ class RoundModel:
     stated_leak: float
     witness: Mapping[str, Any] = field(default_factory=dict)
 
-    @cached_property
-    def private(self) -> Array:
-        """Which pools hold only a part of some announcement."""
-        announcements, pools = np.unique(np.stack([self.announcements, self.pools]), axis=1)
-        return np.isin(np.arange(self.pools.max() + 1), pools[np.bincount(announcements)[announcements] > 1])
+    def private(self, classes: Array) -> Array:
+        """Which classes hold only a part of some announcement, given each pool's class."""
+        announcements, found = np.unique(np.stack([self.announcements, classes[self.pools]]), axis=1)
+        return np.isin(np.arange(classes.max() + 1), found[np.bincount(announcements)[announcements] > 1])

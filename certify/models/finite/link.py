@@ -12,7 +12,7 @@ from certify.models.common import double
 from certify.models.dmcv import fock, geometry
 from certify.models.dmcv.geometry import Region, Sector
 from certify.models.dmcv.outcomes import displacements, leak_at
-from certify.models.dmcv.problem import _blocks, alice_state
+from certify.models.dmcv.problem import alice_state, state_blocks
 from certify.models.dmcv.symmetry import find_symmetry
 from certify.models.finite.arrival import Arrival, expected_arrival
 from certify.models.finite.cells import Cell, announcements, list_cells, pool_cells
@@ -127,7 +127,7 @@ def build(plan: DmcvPlan) -> RoundModel:
         leaks[pools[0, 0]] = leak_at(double(link.efficiency), link, joint[:, : link.key_map.regions])
     state = alice_state(amplitudes, probabilities)
     problem = Round(
-        blocks=_blocks(link, betas, state),
+        blocks=state_blocks(link, betas, state),
         marginal=Marginal(state),
         outcomes=outcomes,
         frequencies=np.bincount(pools.ravel(), joint.ravel()),

@@ -9,6 +9,7 @@ from certify.models.finite.common import RoundModel
 from certify.models.matrices import doubles
 from certify.solver.finite.problem import Outcome, Round
 from certify.solver.problem import Array, Block, Marginal, entropy_sum
+from proofs.errors import InputError
 from proofs.protocols.finite.outcomes import Outcomes
 
 
@@ -25,6 +26,15 @@ def _leaks(stated: Outcomes, frequencies: Array) -> Array:
     return leaks
 
 
+def _pools(announcements: Array, possible: Array, tally: bool) -> Array:
+    """Nothing fixes the score of an outcome that cannot occur, so it joins one that can, of its announcement if any."""
+    pools = np.arange(len(announcements)) if tally else announcements.copy()
+    for position in np.flatnonzero(~possible):
+        siblings = possible & (announcements == announcements[position])
+        pools[position] = pools[np.argmax(siblings if siblings.any() else possible)]
+    return np.asarray(np.unique(pools, return_inverse=True)[1])
+
+
 def build(stated: Outcomes) -> RoundModel:
     listed = stated.outcomes
     matrices = [doubles(outcome.matrix) for outcome in listed]
@@ -34,7 +44,12 @@ def build(stated: Outcomes) -> RoundModel:
         state = doubles(stated.state)
         frequencies = np.maximum([np.vdot(state, matrix).real for matrix in matrices], 0)
     announcements = np.array([outcome.announcement for outcome in listed])
-    pools = np.arange(len(listed)) if stated.settings.tally else announcements
+    chosen = "finite.test_fraction" not in stated.settings.unchosen
+    possible = np.array([m.any() and not (chosen and o.factor == 0) for o, m in zip(listed, matrices, strict=True)])
+    if not any(can and outcome.key is not None for can, outcome in zip(possible, listed, strict=True)):
+        raise InputError("no outcome with a key can occur: each has the matrix 0, or a choice of probability 0")
+    matrices = [matrix * can for matrix, can in zip(matrices, possible, strict=True)]
+    frequencies, pools = frequencies * possible, _pools(announcements, possible, stated.settings.tally)
 
     values: dict[int, set[int]] = {}
     for outcome in listed:
@@ -42,7 +57,7 @@ def build(stated: Outcomes) -> RoundModel:
             values.setdefault(outcome.announcement, set()).add(outcome.key)
     keys = {(a, key): (k, z) for k, (a, own) in enumerate(values.items()) for z, key in enumerate(sorted(own))}
     powers = np.zeros((pools.max() + 1, 2))
-    powers[pools] = [(outcome.tests, outcome.keys) for outcome in listed]
+    powers[pools[possible]] = np.array([(outcome.tests, outcome.keys) for outcome in listed])[possible]
     alice = np.ones((1, 1)) if stated.alice is None else doubles(stated.alice)
     bob = stated.size // len(alice)
     problem = Round(

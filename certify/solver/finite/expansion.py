@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from certify.solver.finite.coupling import Coupling
 from certify.solver.finite.renyi import Branch, Tangent
 from certify.solver.newton import Linearisation, Step
@@ -32,6 +34,8 @@ class Objective:
 class Expansion(Linearisation):
     def __init__(self, objective: Objective, program: Program, factors: Sequence[Array], scalars: Array) -> None:
         self.objective = objective
+        self._free = program.scalar_slice.start + (objective.coupling.idle if objective.coupling else np.zeros(0, int))
+        self._added: Array | None = None
         super().__init__(program, factors, scalars)
 
     def _expand(self) -> None:
@@ -44,26 +48,28 @@ class Expansion(Linearisation):
         self.gradient[where] = objective.stiffness * (self.scalars[objective.pools] - objective.targets)
         self.diagonal[where] = objective.stiffness * objective.targets
 
-    def step(self, mu: float, target: float, change: Array, guess: Array, exact: bool, budget: int) -> Step:
-        """Linearise the coupling's cost at the multipliers `guess`, so that the step is Newton's in those too.
+    def _couple(self, coupling: Coupling, multipliers: Array) -> Array:
+        """Linearise the coupling's cost at these multipliers, so that a step is Newton's in those too.
 
-        Its curvature in them enters through free variables, which borrow the places of some idle scalars.
+        Its curvature in them enters through free variables, which borrow the places of some idle scalars. Returns what
+        the coupling adds to the rows' values.
         """
-        coupling = self.objective.coupling
-        if coupling is None:
-            return super().step(mu, target, change, guess, exact, budget)
-        free, own = self.program.scalar_slice.start + coupling.idle, coupling.rows
-        extra, root = coupling.linearise(self.factors, -guess[own], self.objective.kappas)
-        self.identity[free], self.diagonal[free] = 0.0, 1.0
-        rows, gradient, change = self.rows[own], self.gradient, change.copy()
-        change[own] -= extra @ self.identity
-        self.gradient = gradient + guess[own] @ extra / 2
-        self.gradient[free] = guess[own] @ root
-        extra[:, free] = root
+        own, added = coupling.rows, np.zeros(len(multipliers))
+        extra, root = coupling.linearise(self.factors, -multipliers[own], self.objective.kappas)
+        added[own] = extra @ self.identity
+        self.gradient += multipliers[own] @ extra / 2
+        self.identity[self._free], self.diagonal[self._free] = 0.0, 1.0
+        self.gradient[self._free], extra[:, self._free] = multipliers[own] @ root, root
         self.rows[own] += extra
-        try:
-            step = super().step(mu, target, change, guess, exact, budget)
-        finally:
-            self.rows[own], self.gradient = rows, gradient
-        step.direction[free] = 0
+        return added
+
+    def step(self, mu: float, target: float, change: Array, guess: Array, exact: bool, budget: int) -> Step:
+        if self._added is None:
+            coupling = self.objective.coupling
+            self._added = np.zeros(len(guess)) if coupling is None else self._couple(coupling, guess)
+        return super().step(mu, target, change - self._added, guess, exact, budget)
+
+    def minimise(self, mu: float, gradient: Array, change: Array, exact: bool, budget: int) -> Step:
+        step = super().minimise(mu, gradient, change, exact, budget)
+        step.direction[self._free] = 0
         return step

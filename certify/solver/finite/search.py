@@ -22,14 +22,14 @@ from certify.solver.finite.formulation import RoundFormulation
 from certify.solver.finite.problem import Round, Terms
 from certify.solver.finite.readings import Readings, Setting, least_kappas
 from certify.solver.finite.tail import TailConstants
+from certify.solver.finite.tuning import LEAP, Choice
 from certify.solver.finite.witness import Candidate, Witness, make_witness
-from certify.solver.path import Iterate, Path, _cold_start
-from certify.solver.problem import Progress
+from certify.solver.path import Path, cold_start
+from certify.solver.problem import Iterate, Progress
 
 ACCURACY = 1e-5  # the gap to reach, as a share of the penalty ln(1/ε)/(nβ)
 TAIL_ACCURACY = 1e-4  # likewise, a gain that is not worth moving the tail's constants for
 LEAST_GAP = 1e-10  # nats
-LEAP = math.log(5)  # the most that one move changes the logarithm of β, γ or a constant of the tail
 MOST_HOLDS = 40  # stages that only move those
 MOST_SETBACKS = 5
 MARGIN = 1.02  # the coupling is overcharged, so that a last small change of the scores leaves the inequality true
@@ -60,13 +60,14 @@ class _Search:
         self.formulation = RoundFormulation(problem)
         self.coupling = Coupling(self.formulation) if problem.floors else None
         self.stages: list[_Stage] = []
+        self.tuner = tuning.Tuner(terms)
 
         choice, weights = tuning.first_choice(terms), np.ones(len(problem.frequencies))
         shares = problem.shares(choice.gamma)
         couplings = np.array([min(10.0, 0.01 * shares[kind].max() / choice.beta) for kind in problem.kinds])
         tail = TailConstants(np.maximum(least_kappas(problem, shares), 0.1), couplings, 1e-6)
         self.use(Setting(choice, problem.frequencies, weights, tail))
-        start = _cold_start(self.formulation.program)
+        start = cold_start(self.formulation.program)
         start.scalars[self.formulation.pools] = problem.frequencies
         self.path = Path(self.formulation.program, start, lambda *point: Expansion(self.objective, *point))
 
@@ -96,17 +97,25 @@ class _Search:
         """Without a tail, the last digits come cheaply."""
         return max(self.accuracy * min(self.penalty, 0.1) * (1.0 if self.problem.floors else 0.01), LEAST_GAP)
 
-    def refresh(self, tune: bool = False, worth: float = math.inf) -> float:
+    def _tuned(self, readings: Readings, worth: float) -> tuple[Choice, float]:
+        """The next β and γ, and what they should gain. A gain that the barrier may have caused does not count."""
+        now, gap = self.setting.choice, sum(self.path.gaps)
+        if gap > max(self.penalty, 0.1) or not self.tuner.free or worth == math.inf:
+            return now, 0.0
+        slopes = readings.slopes()
+        gain = self.tuner.gain(now, slopes)
+        if gain < (worth if gap < self.penalty else gap):
+            return now, 0.0
+        choice = self.tuner.move(now, slopes, self.leap)
+        return choice, gain * (choice != now)
+
+    def refresh(self, worth: float = math.inf) -> float:
         """Bring the setting up to the current point, and return what moving β, γ and the tail's constants should gain.
 
         Those stay put unless they gain more than `worth`.
         """
-        readings, choice, tail, gain = self.readings, self.setting.choice, self.setting.tail, 0.0
-        if tune:
-            slopes = readings.slopes()
-            if (expected := tuning.next_choice(self.terms, choice, slopes, LEAP)[1]) > worth:
-                choice = tuning.next_choice(self.terms, choice, slopes, self.leap)[0]
-                gain = expected * (choice != self.setting.choice)
+        readings, tail = self.readings, self.setting.tail
+        choice, gain = self._tuned(readings, worth)
         tilts = readings.tilts() * choice.beta / self.setting.choice.beta
         weights = np.minimum(np.exp2(choice.beta * readings.scores()), 100.0)
         if self.coupling is not None:
@@ -116,7 +125,7 @@ class _Search:
             expected = costs.total(tail) - costs.total(best)
             if expected > max(worth, TAIL_ACCURACY * self.penalty):
                 # Once the tail costs far more than μ, a move upsets the centring, and only a large gain repays that.
-                urgent = expected > sum(self.path.gaps)
+                urgent = expected > max(sum(self.path.gaps), 0.02 * self.penalty)
                 leap = self.leap if urgent else min(self.leap, 20 * self.path.point.mu / costs.total(tail))
                 tail, gain = tail.towards(best, leap), gain + expected * (urgent or leap > 0.1)
             tail = replace(tail, kappas=np.maximum(tail.kappas, least))
@@ -143,7 +152,7 @@ class _Search:
                 break
             try:
                 worth = max(self.goal, path.point.mu) if setbacks < 3 else math.inf
-                gain = self.refresh(gap < self.penalty, worth) if gap < 100 else 0.0
+                gain = self.refresh(worth) if gap < 100 else 0.0
                 if gain > 0.1 * gap and holds < MOST_HOLDS:
                     holds += 1
                 elif setbacks:  # one thing at a time

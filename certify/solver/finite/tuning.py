@@ -16,9 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.solver.finite.problem import Terms
+from certify.solver.problem import Array
 
 RENYI = (1e-11, 0.25)
 TEST_FRACTION = (1e-5, 0.9)
+LEAP = math.log(5)  # the most that one move changes a logarithm
 
 
 class Choice(NamedTuple):
@@ -59,7 +61,7 @@ def _rounded(terms: Terms, choice: Choice) -> Choice:
     return Choice(terms.renyi or _short(choice.beta), gamma)
 
 
-def next_choice(terms: Terms, now: Choice, slopes: Slopes, leap: float) -> tuple[Choice, float]:
+def _best_within(terms: Terms, now: Choice, slopes: Slopes, leap: float) -> tuple[Choice, float]:
     """The model's best point with neither logarithm moved by more than `leap`, and what it should gain."""
     beta, gamma = now
     gammas, kept, tested, ideal = np.array([gamma]), np.ones(1), np.ones(1), 0.0
@@ -79,3 +81,26 @@ def next_choice(terms: Terms, now: Choice, slopes: Slopes, leap: float) -> tuple
     best = np.argmax(rates)
     gain = rates[best] - (ideal - max(slopes.keys + slopes.tests, 0) - penalty(terms, beta))
     return _rounded(terms, Choice(float(beta * steps[best]), float(gammas[best]))), float(gain)
+
+
+class Tuner:
+    """The model has the true slopes but not the true curvature, so a move that turns back shortens those after it."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms, self.free = terms, terms.renyi is None or terms.test_fraction is None
+        self._last, self._reach = np.zeros(2), LEAP
+
+    def gain(self, now: Choice, slopes: Slopes) -> float:
+        return _best_within(self.terms, now, slopes, self._reach)[1]
+
+    def move(self, now: Choice, slopes: Slopes, leap: float) -> Choice:
+        def towards(choice: Choice) -> Array:
+            return np.array([math.log(new / old) if old else 0.0 for new, old in zip(choice, now, strict=True)])
+
+        if towards(_best_within(self.terms, now, slopes, self._reach)[0]) @ self._last < 0:
+            self._reach = max(float(np.abs(self._last).max()) / 2, 0.005)
+        else:
+            self._reach = min(1.3 * self._reach, LEAP)
+        choice = _best_within(self.terms, now, slopes, min(leap, self._reach))[0]
+        self._last = towards(choice)
+        return choice
