@@ -31,6 +31,8 @@ def rate_lines(verdict: Verdict) -> tuple[str, Lines]:
         ("entropy H(Z|E)", f"≥ {verdict['entropy']} bits per pulse, after all corrections"),
         ("leak", f"≤ {verdict['leak']} bits per pulse"),
     ]
+    if verdict["reduction"] == "covariance":
+        basis, lines[0] = "partly peer-reviewed", ("I(X:Y) − χ(Y:E)", f"≥ {verdict['entropy']} bits per pulse")
     if "key_rate_at_most" in verdict:
         lines.append(("explicit attack", f"leaves ≤ {verdict['key_rate_at_most']} bits per pulse"))
     return f"key rate ≥ {verdict['key_rate']} bits per pulse{no_key}", [

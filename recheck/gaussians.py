@@ -8,10 +8,10 @@ from fractions import Fraction
 from mpmath import iv
 
 from recheck.frames import displaced_basis, fock_length
-from recheck.link import Link
+from recheck.link import Link, Setup
 from recheck.refusals import require
 from recheck.regions import KeyMap, region_operators, regions_work
-from recheck.scalars import Interval, conjugate, enclose, ends, require_ordered, square_modulus, turn
+from recheck.scalars import Interval, Span, conjugate, enclose, ends, require_ordered, square_modulus, turn
 
 Outcomes = list[list[Interval]]  # p(region | signal), by signal
 
@@ -61,23 +61,33 @@ def gaussian_values(offset: Interval, variance: Interval, centre: Interval | Non
     return values | {key: [z.real, z.imag] for key, z in (("a", w), ("a2", w * w))}
 
 
+def named_channel(setup: Setup, named: list[Fraction]) -> Gaussian:
+    transmittance, phase, thermal = named
+    require(0 <= transmittance <= 1 and thermal >= 0, "channel", "0 ≤ η ≤ 1 and n̄ ≥ 0")
+    gain = iv.sqrt(enclose(transmittance * setup.efficiency)) * turn(enclose(phase))
+    variance = enclose(1 + setup.noise + setup.efficiency * thermal)
+    return Gaussian([gain * alpha for alpha in setup.sent], [variance] * setup.signals)
+
+
+def require_fit(setup: Setup, channel: Gaussian, signal: int | None, stated: dict[str, list[Span]]) -> None:
+    """(consistency), for the intervals of one signal, or of none if they are pooled."""
+    values = []
+    for i in range(setup.signals) if signal is None else [signal]:
+        p, centre = (setup.probabilities[i], setup.centres[i]) if signal is None else (1, None)
+        values.append((p, gaussian_values(channel.means[i] - setup.centres[i], channel.variances[i], centre)))
+    for key, spans in stated.items():
+        meaning = f"the named channel gives {'pooled' if signal is None else f'measured[{signal}]'}.{key}"
+        for part, (low, high) in enumerate(spans):
+            value = sum(p * moments[key][part] for p, moments in values)
+            require_ordered(low, value, "consistency", meaning)
+            require_ordered(value, high, "consistency", meaning)
+
+
 def known_channel(link: Link, named: list[Fraction] | None) -> Gaussian | None:
     """The simulated channel, or the one that the witness names. A named one that does not fit is a refusal."""
     if named is None:
         return centred(link, link.thermal) if link.simulated else None
-    transmittance, phase, thermal = named
-    require(0 <= transmittance <= 1 and thermal >= 0, "channel", "0 ≤ η ≤ 1 and n̄ ≥ 0")
-    gain = iv.sqrt(enclose(transmittance * link.efficiency)) * turn(enclose(phase))
-    means, variance = [gain * alpha for alpha in link.sent], enclose(1 + link.noise + link.efficiency * thermal)
-    for group in link.groups:
-        values = [
-            (p if group.pooled else 1, gaussian_values(means[i] - c, variance, c if group.pooled else None))
-            for i, p, c in ((i, p, link.centres[i]) for i, p in group.probabilities.items())
-        ]
-        for key, spans in group.stated.items():
-            meaning = f"the named channel gives {group.first.name.removesuffix('n')}{key}"
-            for part, (low, high) in enumerate(spans):
-                value = sum(p * moments[key][part] for p, moments in values)
-                require_ordered(low, value, "consistency", meaning)
-                require_ordered(value, high, "consistency", meaning)
-    return Gaussian(means, [variance] * link.signals)
+    channel = named_channel(link, named)
+    for i, group in enumerate(link.groups):
+        require_fit(link, channel, None if group.pooled else i, group.stated)
+    return channel

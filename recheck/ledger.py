@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from recheck.blocks import Block, Judge
+from recheck.covariance import prove_covariance
 from recheck.envelope import FIRST_FORMAT, MAX_BYTES, parse
 from recheck.link import Link, hold_to_first_format
 from recheck.plans import Plan
@@ -69,6 +70,10 @@ def recheck(data: bytes, ledger: Ledger | None = None) -> Verdict:
             hold_to_first_format(signed)
         if "plan" in signed["statement"]:
             return ledger.add_block(Block(signed))
+        known = signed["statement"]["protocol"].value == "dmcv"
+        need(known, "the second checker knows only the protocol dmcv; use certify verify for the others")
+        if signed["statement"]["proof"]["reduction"].word("weight", "tail", "covariance") == "covariance":
+            return prove_covariance(signed)
         link = Link(signed["statement"])
         return ledger.add_plan(Plan(signed, link)) if link.planned else prove_rate(signed, link)
 

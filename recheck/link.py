@@ -17,17 +17,17 @@ from recheck.values import Node
 MOMENT_KEYS = "n n2 pairs a a2"
 
 
-def read_source(source: Node) -> tuple[list[Interval], list[Interval]]:
+def read_source(source: Node, most: int) -> tuple[list[Interval], list[Interval]]:
     """The amplitudes α_i and their probabilities."""
     kind = source["constellation"].word("psk", "qam", "custom")
     if kind == "psk":
-        states = source.table("constellation states amplitude")["states"].whole(2, 64)
+        states = source.table("constellation states amplitude")["states"].whole(2, most)
         amplitude = enclose(source["amplitude"].positive(10))
         return [amplitude * turn(2 * iv.pi * k / states) for k in range(states)], [iv.mpf(1) / states] * states
     if kind == "qam":
         scale = source.one_of("amplitude mean_photons")
-        states = source.table(f"constellation states shaping {scale}")["states"].whole(4, 64)
-        source["states"].need(states in (4, 16, 36, 64), "be 4, 16, 36 or 64")
+        states = source.table(f"constellation states shaping {scale}")["states"].whole(4, most)
+        source["states"].need(states == isqrt(states) ** 2 and states % 2 == 0, "be the square of an even number")
         photons = source[scale].positive(10) ** 2 if scale == "amplitude" else source[scale].positive(100)
         side, shaping = isqrt(states), source["shaping"].number(0, 2)
         grid = list(product(range(1 - side, side, 2), repeat=2))
@@ -36,7 +36,7 @@ def read_source(source: Node) -> tuple[list[Interval], list[Interval]]:
         mean = sum(w * (x * x + y * y) for w, (x, y) in zip(weights, grid, strict=True)) / total
         return [iv.sqrt(enclose(photons) / mean) * iv.mpc(x, y) for x, y in grid], [w / total for w in weights]
     points = [
-        point.point() for point in source.table("constellation points probabilities", "states")["points"].items(2, 64)
+        point.point() for point in source.table("constellation points probabilities", "states")["points"].items(2, most)
     ]
     probabilities = [p.positive(1) for p in source["probabilities"].items(len(points))]
     source["probabilities"].need(sum(probabilities) == 1, "sum to exactly 1")
@@ -97,6 +97,7 @@ def hold_to_first_format(signed: Node) -> None:
         return
     statement["key_map"].without("postselect_radius announce_rings announce_slices", reason)
     statement["proof"].without("quadratures", reason)
+    statement["proof"]["reduction"].word("weight", "tail")
     if "channel" in statement:
         statement["channel"].without("excess_noise_at_bob", reason)
     for signal in statement["measured"].items(2, 64) if "measured" in statement else []:
@@ -105,22 +106,44 @@ def hold_to_first_format(signed: Node) -> None:
         statement["data"].table("sha256", "file samples confidence vacuum_variance")
 
 
-class Link:
-    """`sent` holds the α_i, `received` the β_i, and `centres` the c_i = √η_d β_i. `alphabet` is |Z|."""
+class Setup:
+    """The source, the detector and the centres. `sent` holds the α_i, `received` the β_i, `centres` the √η_d β_i."""
 
-    def __init__(self, statement: Node) -> None:
-        known = statement["protocol"].value == "dmcv"
-        need(known, "the second checker knows only the protocol dmcv; use certify verify for the others")
+    def __init__(self, statement: Node, most_signals: int, required: str = "", optional: str = "") -> None:
         origin = statement.one_of("channel measured")
-        self.simulated, self.planned = origin == "channel", "finite" in statement
-        optional = "title data finite" + " pooled" * (not self.simulated)
-        statement.table(f"protocol source detector key_map reconciliation proof {origin}", optional)
+        self.simulated = origin == "channel"
+        optional += " title data" + " pooled" * (not self.simulated)
+        statement.table(f"protocol source detector reconciliation proof {origin} {required}", optional)
         if "title" in statement:
             statement["title"].text()
-        self.sent, self.probabilities = read_source(statement["source"])
-        self.key_map = read_key_map(statement["key_map"])
+        if "data" in statement:
+            read_record(statement["data"])
+        self.sent, self.probabilities = read_source(statement["source"], most_signals)
+        self.signals = len(self.sent)
         detector = statement["detector"].table("efficiency electronic_noise")
         self.efficiency, self.noise = detector["efficiency"].positive(1), detector["electronic_noise"].number(0, 10)
+        root = iv.sqrt(enclose(self.efficiency))
+        if self.simulated:
+            transmittance = read_transmittance(statement["channel"])
+            if "excess_noise" in statement["channel"]:
+                self.thermal = transmittance * enclose(statement["channel"]["excess_noise"].number(0, 10)) / 2
+            else:
+                self.thermal = enclose(statement["channel"]["excess_noise_at_bob"].number(0, 10) / 2)
+            self.received = [iv.sqrt(transmittance) * alpha for alpha in self.sent]
+            self.centres = [root * beta for beta in self.received]
+        else:
+            self.centres = [row["centre"].point() for row in statement["measured"].items(self.signals)]
+            self.received = [centre / root for centre in self.centres]
+        brightest = max(upper(square_modulus(z)) for z in self.sent + self.received)
+        need(4 * brightest <= 21**2, "an amplitude, sent or received, is past the limit of 10")
+
+
+class Link(Setup):
+    """A setup with a key map and a cutoff. `alphabet` is |Z|."""
+
+    def __init__(self, statement: Node) -> None:
+        super().__init__(statement, 64, "key_map", "finite")
+        self.planned, self.key_map = "finite" in statement, read_key_map(statement["key_map"])
 
         reconciliation = statement["reconciliation"]
         cost = reconciliation.one_of("efficiency leak")
@@ -136,7 +159,7 @@ class Link:
             fitting or "quadratures" not in proof,
             "have quadratures only for a simulated channel's asymptotic tail reduction",
         )
-        self.signals, self.levels = len(self.sent), self.cutoff + 1
+        self.levels = self.cutoff + 1
         self.size = self.signals * self.levels
         self.alphabet = self.signals if self.direct else self.key_map.symbols
         self.announcements = self.key_map.regions // self.key_map.symbols
@@ -144,29 +167,13 @@ class Link:
         need(self.size <= 512, "states·(cutoff + 1) is past the limit of 512")
 
         self.counts: dict[int, list[int]] = {}
-        root = iv.sqrt(enclose(self.efficiency))
         if self.simulated:
-            transmittance = read_transmittance(statement["channel"])
-            if "excess_noise" in statement["channel"]:
-                self.thermal = transmittance * enclose(statement["channel"]["excess_noise"].number(0, 10)) / 2
-            else:
-                self.thermal = enclose(statement["channel"]["excess_noise_at_bob"].number(0, 10) / 2)
-            self.received = [iv.sqrt(transmittance) * alpha for alpha in self.sent]
-            self.centres = [root * beta for beta in self.received]
             self.groups = simulated_moments(self.sent, self.probabilities, self.thermal, quadratures)
         else:
             self.groups = self._read_measured(statement)
-            self.received = [centre / root for centre in self.centres]
-        brightest = max(upper(square_modulus(z)) for z in self.sent + self.received)
-        need(4 * brightest <= 21**2, "an amplitude, sent or received, is past the limit of 10")
-
-        if "data" in statement:
-            read_record(statement["data"])
-            if "key_map" in statement["data"]:
-                counted = statement["data"]["key_map"]
-                counted.need(
-                    read_key_map(counted) == self.key_map or self.planned, "have the regions of statement.key_map"
-                )
+        if "data" in statement and "key_map" in statement["data"]:
+            counted = statement["data"]["key_map"]
+            counted.need(read_key_map(counted) == self.key_map or self.planned, "have the regions of statement.key_map")
 
     def _read_measured(self, statement: Node) -> list[Moments]:
         rows, pooled = statement["measured"].items(self.signals), "pooled" in statement
@@ -176,7 +183,6 @@ class Link:
             if "counts" in row:
                 self.counts[i] = [x.whole(0, 10**18) for x in row["counts"].items(self.key_map.regions + 1)]
                 row["counts"].need(any(self.counts[i]), "not all be 0")
-        self.centres = [row["centre"].point() for row in rows]
         detector = self.efficiency, self.noise
         if pooled:
             table = statement["pooled"].table("n", MOMENT_KEYS)

@@ -28,6 +28,8 @@ from recheck.work import require_affordable
 
 Verdict = dict[str, Any]
 
+NO_STATE = "No state is shown to fit the statistics. If none does, the claim is empty."
+
 
 def proved(conditions: list[str], **figures: Any) -> Verdict:
     status = "conditional" if conditions else "proved"
@@ -83,7 +85,7 @@ def leak_and_limit(link: Link, fit: Outcomes | None) -> tuple[Interval, Fraction
 def doubts_of_statistics(link: Link, fit: Outcomes | None) -> list[str]:
     """Counts that give the leak, and that no state can give, make the statement unusable."""
     if fit is None:
-        doubts = ["No state is shown to fit the statistics. If none does, the claim is empty."]
+        doubts = [NO_STATE]
     else:
         stray = stray_signal(link, fit)
         doubts = (

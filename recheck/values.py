@@ -121,10 +121,10 @@ class Node:
         self.need(all(a < b for a, b in pairwise(edges)), "rise")
         return edges
 
-    def array(self, axes: int, *dtypes: str, longest: int = 4096) -> Array:
+    def array(self, axes: int, *dtypes: str, longest: int | None = None) -> Array:
         self.table("shape dtype base64")
         shape = [size.value for size in self["shape"].items(axes)]
-        least, most = (1, 512) if axes == 2 else (0, longest)
+        least, most = (1, longest or 512) if axes == 2 else (0, longest or 4096)
         self["shape"].need(all(type(x) is int and least <= x <= most for x in shape), f"hold {least} to {most}")
         rows, columns = [1, *shape][-2:]
         is_complex = self["dtype"].word("float64", *dtypes) == "complex128"

@@ -30,5 +30,9 @@ def require_affordable(
         for k in (block.rows for block in minorant.V):
             work += k * (6 * r * r + 2 * k * r + k * k + 3 * r * n + 3 * n * n) + n * n * (n + 150)
     read = [*arrays, *(array for minorant in minorants for array in (minorant.B, *minorant.V))]
+    require_paid(work, read)
+
+
+def require_paid(work: int, read: Sequence[Array]) -> None:
     allowed = FREE_WORK + WORK_PER_DOUBLE * sum(len(array.data) // 8 for array in read)
     need(work <= allowed, f"the work, {work:,} products, is past the limit of {allowed:,} for a witness of this size")
