@@ -12,7 +12,7 @@ from flint import fmpq
 from certify import planning
 from certify.certificate import Certificate
 from certify.errors import Infeasible, SolverError
-from certify.models import build_model
+from certify.models import build_model, covariance
 from certify.solver import barrier
 from certify.solver.barrier import Progress, Solution, numerics, silent
 from certify.solver.problem import Model, Problem
@@ -21,6 +21,8 @@ from certify.solver.witness import make_dual
 from certify.specs import Spec, load_spec
 from proofs.errors import InputError, NotProved
 from proofs.keys.concluding import best_claim
+from proofs.protocols import read_statement
+from proofs.protocols.covariance import Covariance
 from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import near_miss, quote
@@ -100,6 +102,11 @@ def rate(
                 f"{option} is for asymptotic rates, and this spec has [finite]; leave out one or the other"
             )
         certificate = _plan(statement, report)
+    elif statement.get("proof", {}).get("reduction") == "covariance":
+        if two_sided or solver != "barrier":
+            option = "gives no two-sided rate" if two_sided else f"has no use for the solver {solver}"
+            raise InputError(f"the covariance bound {option}; leave that option out, or set another proof.reduction")
+        certificate = _covariance(statement, report)
     else:
         certificate = _asymptotic(statement, solve, two_sided, report)
     document.require_small(certificate.to_json().encode())
@@ -120,6 +127,26 @@ def _plan(statement: dict[str, Any], report: Progress) -> Certificate:
     signed = {"format": document.FORMAT, "statement": statement, "claim": claim, "witness": witness}
     certificate = Certificate._from_proof(signed, proof)
     certificate.solver_gap, certificate.notes = gap, tuple(draft.notes)
+    return certificate
+
+
+def _covariance(statement: dict[str, Any], report: Progress) -> Certificate:
+    with working_precision():
+        physics, _ = read_statement(statement)
+    assert isinstance(physics, Covariance)
+    with numerics():
+        fit = next(covariance.fits(physics.link), None)
+        witness = covariance.draft(physics.link).witness | (fit or {})
+    report("verifying the witness")
+    try:
+        proof = prove(statement, witness)
+    except NotProved as error:
+        if error.check == "ceiling":
+            raise Infeasible("no state fits the moments: they give more information than the signals hold") from None
+        raise SolverError(f"the witness of the covariance bound does not verify ({error})") from None
+    signed = {"format": document.FORMAT, "statement": statement, "claim": _claim(proof), "witness": witness}
+    certificate = Certificate._from_proof(signed, proof)
+    certificate.notes = (covariance.NO_CHANNEL,) * (fit is None)
     return certificate
 
 

@@ -17,6 +17,9 @@ SIGNATURES = 64
 
 CUTOFF = 100
 STATES = 64
+SIGNALS = 1024  # under the covariance bound, as are the next two
+MODE_LEVELS = 256
+GRID_STEPS = 400
 KEY_SYMBOLS = 64
 AMPLITUDE = 10
 LOSS_DB = 200

@@ -22,10 +22,13 @@ REDUCTIONS = {
     "tail": "tail reduction (this project's own theorem; not peer-reviewed)",
     "flag-state": "flag-state squasher (Zhang, Coles, Winick, Lin and Lütkenhaus; peer-reviewed)",
     "cross-click": "weight reduction with a stronger cross-click constraint (this project's own; not peer-reviewed)",
+    "covariance": "covariance bound (Denys, Brown and Leverrier; peer-reviewed), in this project's own form and with"
+    " its own bound on I(X:Y) (not peer-reviewed)",
     "finite": "entropy accumulation (published), with this project's own finite-size theorems (not peer-reviewed)",
 }
 NO_STATE = "No state is shown to fit the statistics. If none does, the claim is empty, and any rate could be proved."
 _NUMBERS = ("key_rate", "key_rate_at_most", "entropy", "leak", "least_leak", "weight", "correction", "widening")
+_INFORMATION = ("mutual_information", "holevo_information")
 
 
 def decimal(value: fmpq, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -52,6 +55,9 @@ class Verdict:
     `conditions` lists every reason for doubt, and `status` is "proved" only if there is none. `warnings` are advice.
     An exhibited attack leaves at most `key_rate_at_most`. `least_leak` is a Shannon limit that the leak falls short of.
     `digest` is the SHA-256 of the signed bytes, and `checks` maps each check's name to what it proved.
+
+    The covariance bound keys on Bob's whole outcome Y. It proves I(X:Y) ≥ `mutual_information` and χ(Y:E) ≤
+    `holevo_information`, and counts both `entropy` and `leak` from H(Y) − `mutual_information`.
     """
 
     key_rate: Decimal
@@ -75,6 +81,8 @@ class Verdict:
     least_leak: Decimal | None = None
     widening: Decimal | None = None
     format: str = FORMAT
+    mutual_information: Decimal | None = None
+    holevo_information: Decimal | None = None
 
     @property
     def status(self) -> str:
@@ -90,7 +98,7 @@ class Verdict:
         return REDUCTIONS[self.reduction]
 
     def as_json(self) -> dict[str, Any]:
-        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        numbers = {name: getattr(self, name) for name in (*_NUMBERS, *_INFORMATION)}
         return {
             "proved": self.proved,
             "status": self.status,
@@ -121,6 +129,11 @@ class Verdict:
             rows.append(("correction Δ", f"≤ {self.correction:f} {UNIT}, already subtracted"))
             rows.append(("weight W", f"≤ {self.weight:g} (a probability)"))
         rows.append(("leak", f"≤ {self.leak:f} {UNIT}" + ("" if self.leak else "; error correction is not paid for")))
+        if self.mutual_information is not None and self.holevo_information is not None:
+            rows = [
+                ("Alice's I(X:Y)", f"≥ {self.mutual_information:f} {UNIT}, on Bob's whole outcome Y, which is the key"),
+                ("Eve's χ(Y:E)", f"≤ {self.holevo_information:f} {UNIT}"),
+            ]
         rows.append(("key rate", f"≥ {self.key_rate:f} {UNIT}"))
         if self.key_rate_at_most is not None:
             gap = Context(prec=2, rounding=ROUND_CEILING).subtract(self.key_rate_at_most, self.key_rate)

@@ -125,6 +125,8 @@ def _conclude_rate(proof: Proof, raw_claim: Any, shared: dict[str, Any]) -> Verd
         sensitivities=tuple(leaning[: sensitivity.MOST_LISTED]),
         least_leak=None if limit is None else round_up(limit),
         widening=None if outcome.widening is None else round_up(outcome.widening, 2),
+        mutual_information=None if outcome.information is None else round_down(outcome.information[0]),
+        holevo_information=None if outcome.information is None else round_up(outcome.information[1]),
         assumptions=tuple(outcome.assumptions),
         checks=dict(proof.checks.passed),
         **shared,

@@ -7,8 +7,9 @@ from typing import Any
 
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols import bb84, dmcv, finite, matrices
+from proofs.protocols import bb84, covariance, dmcv, finite, matrices
 from proofs.protocols.common import Physics
+from proofs.protocols.covariance.statement import is_meant
 from proofs.protocols.provenance import read_provenance
 from proofs.reading.fields import Table
 from proofs.reading.hermitian import count_positions
@@ -28,7 +29,11 @@ def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[st
     if count_positions(raw) > limits.POSITIONS:
         raise InputError(f"the sparse arrays list more positions than the limit of {limits.POSITIONS:,} in all")
     protocol = table.choice("protocol", tuple(_READERS))
-    physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
+    physics: Physics
+    if protocol == "dmcv" and is_meant(table):
+        physics = covariance.read(table)
+    else:
+        physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
     table.text("title")
     if "data" in table:
         read_provenance(table)

@@ -34,7 +34,7 @@ class Outcome:
 
     `conditions` are any other reasons for doubt. `least_leak` is the Shannon limit that a leak which was not derived
     from it must reach. `attack` bounds the entropy of an exhibited attack from above, and `widening` bounds how far an
-    exhibited state lies from the stated constraints.
+    exhibited state lies from the stated constraints. `information` is the covariance bound's I⁻ and χ⁺.
     """
 
     bound: Bound
@@ -48,6 +48,7 @@ class Outcome:
     widening: arb | None = None
     leans: Sequence[Lean] = ()
     warnings: Sequence[str] = ()
+    information: tuple[arb, arb] | None = None
 
 
 class Physics(Protocol):

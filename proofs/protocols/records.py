@@ -79,7 +79,7 @@ def _read_received(table: Table) -> None:
     if not all(isinstance(row, str) and re.fullmatch(f"[a-z]{{{len(rows)}}}", row) for row in rows):
         raise InputError(f"{table.name('density')} must be a square of the letters a to z, one text for each row")
     keys = ("x", "p", "xx", "pp", "xp")
-    for signal in table.tables("signals", keys, 1, max(limits.STATES, 1024)):
+    for signal in table.tables("signals", keys, 1, limits.SIGNALS):
         for key in keys:
             signal.number(key, Range(-(10**6), 10**6))
 

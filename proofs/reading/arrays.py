@@ -50,9 +50,9 @@ class Array:
         return result
 
 
-def read_array(value: Any, name: str, rank: int, dtypes: tuple[str, ...] = (REAL,)) -> Array:
+def read_array(value: Any, name: str, rank: int, dtypes: tuple[str, ...] = (REAL,), most: int = 0) -> Array:
     table = Table(value, name, ("shape", "dtype", "base64"))
-    shape = read_shape(table, rank, 2 * limits.OBSERVABLES if rank == 1 else limits.DIMENSION)
+    shape = read_shape(table, rank, most or (2 * limits.OBSERVABLES if rank == 1 else limits.DIMENSION))
     return Array(shape, *read_doubles(table, math.prod(shape), dtypes))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from certify.models.common import double
 from certify.models.dmcv import geometry, moments
 from certify.solver.problem import Array, Fit
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 from proofs.protocols.dmcv.statistics import Measured
 
 
@@ -32,7 +32,7 @@ class Channel:
 
 
 def gaussian_channels(
-    link: Link, amplitudes: Array, other_misfit: Callable[[Channel], float] = lambda _: 0.0
+    link: Optics, amplitudes: Array, other_misfit: Callable[[Channel], float] = lambda _: 0.0
 ) -> Iterator[Channel]:
     """Channels whose moments lie well inside all the measured intervals: first one with the centres' own gain.
 

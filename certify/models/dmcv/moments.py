@@ -9,7 +9,7 @@ import numpy as np
 
 from certify.models.common import double, exact, transmittance
 from certify.solver.problem import Array
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Link, Optics
 from proofs.protocols.dmcv.statistics import Measured, Simulated
 
 Ends = tuple[Fraction, Fraction]
@@ -80,7 +80,7 @@ def boxes(link: Link) -> list[Box]:
     return result
 
 
-def quadratures(link: Link, amplitudes: Array) -> list[Quadrature]:
+def quadratures(link: Optics, amplitudes: Array) -> list[Quadrature]:
     data, own, found = link.statistics, np.eye(len(amplitudes)), []
     powers, parts = {"a": 1, "a2": 2}, (1, -1j)
     if isinstance(data, Simulated):

@@ -9,11 +9,11 @@ import numpy as np
 from certify.models.common import double, transmittance
 from certify.models.dmcv import fock, geometry, moments
 from certify.solver.problem import Array, dagger, entropy_sum
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Link, Optics
 from proofs.protocols.dmcv.statistics import Measured, Simulated
 
 
-def displacements(link: Link, amplitudes: Array) -> Array:
+def displacements(link: Optics, amplitudes: Array) -> Array:
     """β_i: where each signal arrives, before the detector."""
     if isinstance(link.statistics, Simulated):
         return amplitudes * math.sqrt(transmittance(link.statistics.line))

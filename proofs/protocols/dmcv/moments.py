@@ -138,8 +138,7 @@ class Group:
         return found
 
 
-def read_group(table: Table, signal: int | None, detector: Detector) -> Group:
-    n, second = table.interval("n", MOMENT), table.one_of("n2", "pairs", default="n2")
+def read_quadratures(table: Table, signal: int | None) -> dict[str, list[Ends]]:
     quadratures = {}
     for key in POWERS:
         if key in table and signal is None:
@@ -147,6 +146,12 @@ def read_group(table: Table, signal: int | None, detector: Detector) -> Group:
         elif key in table:
             parts = sequence(table.value(key), table.name(key), 2, 2)
             quadratures[key] = [interval(ends, f"{table.name(key)}[{k}]", MOMENT) for k, ends in enumerate(parts)]
+    return quadratures
+
+
+def read_group(table: Table, signal: int | None, detector: Detector) -> Group:
+    n, second = table.interval("n", MOMENT), table.one_of("n2", "pairs", default="n2")
+    quadratures = read_quadratures(table, signal)
     group = Group(signal, n, table.interval(second, MOMENT), second == "pairs", quadratures)
 
     (n_low, n_high), (second_low, second_high) = group.before_detector(detector)

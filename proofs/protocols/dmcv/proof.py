@@ -23,7 +23,7 @@ from proofs.protocols.dmcv import leak
 from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, require_unmixed, widened
 from proofs.protocols.dmcv.leans import leans
 from proofs.protocols.dmcv.model import Model, in_use
-from proofs.protocols.dmcv.statement import STALE_COUNTS, Link
+from proofs.protocols.dmcv.statement import STALE_COUNTS, Link, Optics
 from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, require_gaussian_fit
 from proofs.reading.exhibits import KEYS, read_exhibits
 from proofs.reading.fields import Table, numbers, sequence
@@ -135,17 +135,22 @@ def _favourable_leak(model: Model, rate: arb) -> list[str]:
     ]
 
 
-def _assumptions(link: Link) -> list[str]:
+def device_assumptions(link: Optics) -> list[str]:
     ideal = link.detector.efficiency == 1 and link.detector.noise == 0
-    measured = isinstance(link.statistics, Measured)
-    outcomes = "the stated outcome counts" if measured else "the simulated outcomes"
     return [
         common.ASYMPTOTIC,
         "Alice sends exactly the stated coherent states, with the stated probabilities.",
         "Bob's heterodyne detector is ideal."
         if ideal
         else "Bob's heterodyne detector has the stated efficiency and noise, which Eve does not control.",
-        common.MEASURED if measured else common.SIMULATED,
+        common.MEASURED if isinstance(link.statistics, Measured) else common.SIMULATED,
+    ]
+
+
+def _assumptions(link: Link) -> list[str]:
+    outcomes = "the stated outcome counts" if isinstance(link.statistics, Measured) else "the simulated outcomes"
+    return [
+        *device_assumptions(link),
         common.STATED_LEAK
         if link.efficiency is None
         else f"Error correction reaches the stated efficiency on {outcomes}.",

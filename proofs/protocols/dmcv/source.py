@@ -41,7 +41,8 @@ class Qam:
         side = math.isqrt(self.states)
         grid = [(x, y) for x in range(1 - side, side, 2) for y in range(1 - side, side, 2)]
         weights = [arb(-self.shaping * (x * x + y * y)).exp() for x, y in grid]
-        probabilities = [weight / total(weights) for weight in weights]
+        whole = total(weights)
+        probabilities = [weight / whole for weight in weights]
         energy = total([p * (x * x + y * y) for p, (x, y) in zip(probabilities, grid, strict=True)])
         return [acb(x, y) * (self.mean_photons / energy).sqrt() for x, y in grid], probabilities
 
@@ -74,14 +75,14 @@ def read_point(value: object, name: str) -> Point:
 def read_source(table: Table) -> Source:
     kind = table.choice("constellation", ("psk", "qam", "custom"), "psk")
     if kind == "psk":
-        return Psk(table.integer("states", 2, limits.STATES), table.number("amplitude", AMPLITUDE))
+        return Psk(table.integer("states", 2, limits.SIGNALS), table.number("amplitude", AMPLITUDE))
     return _read_qam(table) if kind == "qam" else _read_custom(table)
 
 
 def _read_qam(table: Table) -> Qam:
-    states = table.integer("states", 4, limits.STATES)
-    if states not in (4, 16, 36, 64):
-        raise InputError(f"source.states = {states} must be 4, 16, 36 or 64 for square QAM")
+    states = table.integer("states", 4, limits.SIGNALS)
+    if states % 2 or math.isqrt(states) ** 2 != states:
+        raise InputError(f"source.states = {states} must be 4, 16, 36, 64 or a larger even square for square QAM")
     if table.one_of("amplitude", "mean_photons") == "amplitude":
         photons = table.number("amplitude", AMPLITUDE) ** 2
     else:
@@ -90,10 +91,10 @@ def _read_qam(table: Table) -> Qam:
 
 
 def _read_custom(table: Table) -> Custom:
-    rows = sequence(table.value("points"), table.name("points"), 2, limits.STATES)
+    rows = sequence(table.value("points"), table.name("points"), 2, limits.SIGNALS)
     points = [read_point(row, f"source.points[{k}]") for k, row in enumerate(rows)]
     states = len(points)
-    if "states" in table and table.integer("states", 2, limits.STATES) != states:
+    if "states" in table and table.integer("states", 2, limits.SIGNALS) != states:
         raise InputError(f"source.states = {table.raw['states']}, but source.points lists {states} points")
     given = table.value("probabilities", [f"1/{states}"] * states)
     probabilities = numbers(given, table.name("probabilities"), states, POSITIVE_UP_TO_ONE)

@@ -16,6 +16,8 @@ from proofs.protocols.dmcv.statistics import Measured, Simulated, read_statistic
 from proofs.reading.fields import POSITIVE_UP_TO_ONE, UNIT_INTERVAL, Range, Table
 
 TABLES = ("source", "channel", "measured", "pooled", "detector", "key_map", "reconciliation", "proof")
+DEFAULT_CUTOFF = 20
+COVARIANCE = f'proof.reduction = "covariance" takes up to {limits.SIGNALS:,} signals, with no cutoff and no key map'
 STALE_COUNTS = (
     "counts belong to the key_map that they were taken with, so restore its postselect_amplitude and other keys, or"
     " run `certify estimate` again"
@@ -23,12 +25,18 @@ STALE_COUNTS = (
 
 
 @dataclass(frozen=True)
-class Link:
-    """Exactly one of `efficiency` (β_EC) and `leak` is set."""
+class Optics:
+    """What is sent and what is seen, whatever is then made of it."""
 
     source: source.Source
     statistics: Simulated | Measured
     detector: Detector
+
+
+@dataclass(frozen=True)
+class Link(Optics):
+    """Exactly one of `efficiency` (β_EC) and `leak` is set."""
+
     key_map: key_map.KeyMap
     direct: bool
     efficiency: fmpq | None
@@ -47,15 +55,23 @@ class Link:
         return self.direct and self.key_map.keeps_everything() and self.key_map.announcements == 1
 
 
+def read_detector(table: Table) -> Detector:
+    device = table.table("detector", ("efficiency", "electronic_noise"))
+    return Detector(
+        device.number("efficiency", POSITIVE_UP_TO_ONE, "1"),
+        device.number("electronic_noise", Range(0, 10), "0"),
+    )
+
+
 def read_link(table: Table, planned: bool = False) -> Link:
     """A plan's link has other defaults for its proof, and no use for measured counts."""
     table.allow((*TOP_KEYS, *TABLES, "finite"))
     signals = source.read_source(table.table("source", source.KEYS))
-    device = table.table("detector", ("efficiency", "electronic_noise"))
-    detector = Detector(
-        device.number("efficiency", POSITIVE_UP_TO_ONE, "1"),
-        device.number("electronic_noise", Range(0, 10), "0"),
-    )
+    if signals.states > limits.STATES:
+        raise InputError(
+            f"source has {signals.states} states, over this proof's limit of {limits.STATES}; {COVARIANCE}"
+        )
+    detector = read_detector(table)
     sectors = signals.states if isinstance(signals, source.Psk) else 8
     regions = key_map.read_key_map(table.table("key_map", key_map.KEYS), sectors)
     correction = table.table("reconciliation", ("direction", "efficiency", "leak"))
@@ -70,8 +86,8 @@ def read_link(table: Table, planned: bool = False) -> Link:
         direct=correction.choice("direction", ("reverse", "direct"), "reverse") == "direct",
         efficiency=None if stated else correction.number("efficiency", UNIT_INTERVAL, "0.95"),
         leak=correction.number("leak", LEAK) if stated else None,
-        tail=proof.choice("reduction", ("weight", "tail"), "tail" if planned else "weight") == "tail",
-        cutoff=proof.integer("cutoff", 1, limits.CUTOFF, "1" if planned else "20"),
+        tail=proof.choice("reduction", ("weight", "tail", "covariance"), "tail" if planned else "weight") == "tail",
+        cutoff=proof.integer("cutoff", 1, limits.CUTOFF, str(1 if planned else DEFAULT_CUTOFF)),
     )
     if isinstance(link.statistics, Simulated) and "quadratures" in proof and proof.flag("quadratures", False):
         if not link.tail:
@@ -88,25 +104,38 @@ def read_link(table: Table, planned: bool = False) -> Link:
     return link
 
 
-def require_within_limits(link: Link, displacements: Sequence[acb] | None = None) -> None:
-    """Refuse a link whose operators, about its own centres or those given, would cost too much to build."""
+def require_faint(link: Optics, displacements: Sequence[acb] | None = None) -> int:
+    """Refuse an amplitude past the limit. The result is the reach of the link's own centres, or of those given."""
     amplitudes, _ = link.source.signals()
     displacements = displacements or link.statistics.displacements(amplitudes, link.detector)
     if reach([*amplitudes, *displacements]) > limits.AMPLITUDE:
         raise InputError(f"a signal's amplitude, as sent or as received, is past the limit of {limits.AMPLITUDE}")
-    size = link.source.states * (link.cutoff + 1)
+    return reach(displacements)
+
+
+def require_within_limits(link: Link, displacements: Sequence[acb] | None = None) -> None:
+    """Refuse a link whose operators, about its own centres or those given, would cost too much to build."""
+    brightest, states = require_faint(link, displacements), link.source.states
+    size, work = states * (link.cutoff + 1), _work(link, link.cutoff, brightest)
+    if size <= limits.DIMENSION and work <= limits.WORK:
+        return
+    cutoffs = range(1, min(link.cutoff, limits.DIMENSION // states))
+    most = max((cutoff for cutoff in cutoffs if _work(link, cutoff, brightest) <= limits.WORK), default=0)
+    fewer = "lower the amplitude, or the number of states, key symbols or announcements"
+    remedy = (f"the allowed range of proof.cutoff is [1, {most}], or " if most else "") + f"{fewer}; {COVARIANCE}"
     if size > limits.DIMENSION:
         raise InputError(
-            f"proof.cutoff = {link.cutoff} with {link.source.states} states gives dimension {size}, over the"
-            f" limit of {limits.DIMENSION}; the allowed range is [1, {limits.DIMENSION // link.source.states - 1}]"
+            f"proof.cutoff = {link.cutoff} with {states} states gives dimension {size}, over the"
+            f" limit of {limits.DIMENSION}; {remedy}"
         )
-    levels = fock_levels(link.cutoff, reach(displacements))
+    limits.require_work(work, remedy)
+
+
+def _work(link: Link, cutoff: int, brightest: int) -> int:
+    size, levels = link.source.states * (cutoff + 1), fock_levels(cutoff, brightest)
     per_entry = size + (300 if isinstance(link.key_map, key_map.Sectors) else 8 * levels)
-    per_entry += reach(displacements) * (80 + 3 * link.source.states)  # far from the origin, few entries are small
+    per_entry += brightest * (80 + 3 * link.source.states)  # far from the origin, few entries are small
     loss = link.detector.efficiency / (1 + link.detector.noise)
     lopsided = 0 < loss * (1 - loss) < fmpq(1, 10**9)  # series that fall this steeply are multiplied term by term
     enclosing = link.key_map.regions * levels**2 * per_entry * (8 if lopsided else 1) // 4
-    limits.require_work(
-        link.key_map.announcements * limits.proof_work(size, link.symbols) + enclosing,
-        "lower proof.cutoff, the amplitude, or the number of states, key symbols or announcements",
-    )
+    return link.key_map.announcements * limits.proof_work(size, link.symbols) + enclosing

@@ -121,13 +121,17 @@ def require_gaussian_fit(
             checks.at_most("consistency", value, high, "the named Gaussian channel gives the measured moments")
 
 
+def read_channel(table: Table) -> Simulated:
+    channel = table.table("channel", (*LINE_KEYS, *NOISE_KEYS))
+    line, noise = read_line(channel), channel.one_of(*NOISE_KEYS, default=NOISE_KEYS[0])
+    return Simulated(line, channel.number(noise, Range(0, 10)), at_bob=noise == NOISE_KEYS[1])
+
+
 def read_statistics(
     table: Table, states: int, symbols: int, detector: Detector, need_counts: bool
 ) -> Simulated | Measured:
     if table.one_of("channel", "measured") == "channel":
-        channel = table.table("channel", (*LINE_KEYS, *NOISE_KEYS))
-        line, noise = read_line(channel), channel.one_of(*NOISE_KEYS, default=NOISE_KEYS[0])
-        return Simulated(line, channel.number(noise, Range(0, 10)), at_bob=noise == NOISE_KEYS[1])
+        return read_channel(table)
     rows = table.tables("measured", ("centre", *moments.KEYS, "counts"), states, states)
     signals = [_read_signal(row, symbols, need_counts) for row in rows]
     if "pooled" in table:
