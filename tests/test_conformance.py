@@ -49,11 +49,12 @@ def second_ledger(plan):
 
 @every_case
 def test_the_second_checker(case):
-    """It knows only dmcv, and reads no signatures."""
+    """It knows only dmcv, bar the covariance bound, and reads no signatures."""
     plan, *files = *case.get("after", [None]), case["file"]
     ledger = copy.deepcopy(second_ledger(plan))
     *_, (status, verdict) = (recheck.recheck_file(str(SUITE / file), ledger) for file in files)
-    assert status == (case["exit_status"] % 3 if case["protocol"] == "dmcv" else 2), verdict
+    known = case["protocol"] == "dmcv" and "covariance" not in case["file"]
+    assert status == (case["exit_status"] % 3 if known else 2), verdict
     if status == 1 and case["only_check"]:
         assert verdict["check"] == case["check"]
     if status == case["exit_status"] == 0:
@@ -81,7 +82,11 @@ def test_the_manifest_lists_every_file_and_every_kind_of_statement():
     ]
     kinds = {(s["protocol"], s.get("proof", {}).get("reduction"), "measured" in s) for s in statements}
     assert kinds >= {
-        *(("dmcv", reduction, measured) for reduction in ("weight", "tail") for measured in (False, True)),
+        *(
+            ("dmcv", reduction, measured)
+            for reduction in ("weight", "tail", "covariance")
+            for measured in (False, True)
+        ),
         *(("unbalanced-bb84", reduction, False) for reduction in ("weight", "flag-state", "cross-click")),
         ("unbalanced-bb84", "weight", True),
         ("matrices", None, False),

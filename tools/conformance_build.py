@@ -19,6 +19,7 @@ from typing import Any
 from unittest.mock import patch
 
 from conformance import MANIFEST_FORMAT, SUITE
+from conformance_covariance import DOUBTED_COVARIANCE, FORGED_COVARIANCE, MALFORMED_COVARIANCE, accepted_covariance
 from conformance_draft import Draft, Json
 from conformance_forgeries import DOUBTED, FORGERIES, WEIGHT, Forgery
 from conformance_malformed import DAMAGED, MALFORMED
@@ -87,7 +88,7 @@ class Suite:
             raise SystemExit(f"{path} is in the manifest but is gone; restore it from version control")
         content = path.read_bytes() if path.exists() else make()
         content = content.encode() if isinstance(content, str) else content
-        protocol = {"dmcv": "dmcv", "matrices": "matrices", "bb84": "unbalanced-bb84"}[
+        protocol = {"dmcv": "dmcv", "covariance": "dmcv", "matrices": "matrices", "bb84": "unbalanced-bb84"}[
             base.removeprefix("plan-").split("-")[0]
         ]
         case = {"file": file, "protocol": protocol, "exit_status": status, "check": None, "reason": reason}
@@ -161,18 +162,18 @@ def add_resaved(suite: Suite) -> None:
 def build(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     suite = Suite(folder)
-    for name, (reason, spec) in (accepted() | accepted_plans()).items():
+    for name, (reason, spec) in (accepted() | accepted_plans() | accepted_covariance()).items():
         suite.add(name, name, lambda spec=spec: suite.sign(certify.rate(spec)["signed"]), 0, reason)
     for name, (reason, spec, two_sided) in exhibiting().items():
         prove_it = partial(certify.rate, spec, two_sided=two_sided)
         suite.add(name, name, lambda prove_it=prove_it: suite.sign(prove_it()["signed"]), 0, reason)
-    for name, (base, reason, alter) in (DOUBTED | DOUBTED_PLANS).items():
+    for name, (base, reason, alter) in (DOUBTED | DOUBTED_PLANS | DOUBTED_COVARIANCE).items():
         suite.add(name, base, partial(suite.altered, base, alter), 0, reason)
     add_resaved(suite)
-    for name, forgery in (FORGERIES | FORGED_PLANS).items():
+    for name, forgery in (FORGERIES | FORGED_PLANS | FORGED_COVARIANCE).items():
         make = partial(suite.altered, forgery.base, partial(forge, forgery))
         suite.add(name, forgery.base, make, 1, forgery.reason, check=forgery.check, only_check=forgery.alone)
-    for name, (base, reason, words, alter) in (MALFORMED | MALFORMED_PLANS).items():
+    for name, (base, reason, words, alter) in (MALFORMED | MALFORMED_PLANS | MALFORMED_COVARIANCE).items():
         suite.add(name, base, partial(suite.altered, base, alter), 2, reason, message=words)
     for name, (base, reason, words, damage) in DAMAGED.items():
         suite.add(name, base, partial(damage, suite.text(base)), 2, reason, message=words)

@@ -18,7 +18,7 @@ from tests.verifier.support import CASES, stored, stored_bytes, verify_case
 FORGED = [case for case in CASES if case["exit_status"] == 1]
 
 # Without one of these, a logarithm is NaN or two lengths disagree, and that stops the proof too.
-DOUBLY_GUARDED = {"nu", "s", "spectra", "counts", "blocks", "Y shape", "signs", "state trace"}
+DOUBLY_GUARDED = {"nu", "s", "spectra", "counts", "blocks", "Y shape", "signs", "state trace", "J shape", "D shape"}
 
 
 def named(cases):

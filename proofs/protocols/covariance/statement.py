@@ -85,11 +85,12 @@ def _read_measured(table: Table, states: int, detector: Detector) -> Measured:
 
 
 def _read_group(table: Table, signal: int | None, detector: Detector) -> Group:
-    """No second moment is stated, so it gets an interval that holds that of any Gaussian channel with this n."""
+    """No second moment is stated, so it gets an interval that is far too wide to matter."""
     n = table.interval("n", MOMENT)
     if n[1] < detector.noise:
         raise InputError(
             f"no state fits {table.name('n')}: it is below detector.electronic_noise; check the detector's calibration"
         )
     table.value("a", expected="; the covariance bound needs it, to tie Bob's outcomes to Alice's signals")
-    return Group(signal, n, (fmpq(-1), (n[1] + 1) ** 2 * 10**6), True, moments.read_quadratures(table, signal))
+    wide = 10**4 * (n[1] + 1) ** 2
+    return Group(signal, n, (-wide, wide), True, moments.read_quadratures(table, signal))
