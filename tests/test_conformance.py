@@ -53,7 +53,7 @@ def test_the_second_checker(case):
     plan, *files = *case.get("after", [None]), case["file"]
     ledger = copy.deepcopy(second_ledger(plan))
     *_, (status, verdict) = (recheck.recheck_file(str(SUITE / file), ledger) for file in files)
-    known = case["protocol"] == "dmcv" and "covariance" not in case["file"]
+    known = case["protocol"] == "dmcv"
     assert status == (case["exit_status"] % 3 if known else 2), verdict
     if status == 1 and case["only_check"]:
         assert verdict["check"] == case["check"]
