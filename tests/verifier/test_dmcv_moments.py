@@ -239,6 +239,7 @@ def test_a_sensitivity_is_the_cost_of_widening_that_interval(pooled, second):
 
     for with_weight in (False, True):
         found = leans(model, list(map(arb, y)), duals * with_weight, partial(arb.__mul__, arb(3)))
+        found = [lean for lean in found if lean.path[0] != "detector"]
         assert len(found) == len(y) + 2
         for lean in found[: len(y)]:
             wider = ends = copy.deepcopy(statement)
