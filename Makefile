@@ -21,7 +21,7 @@ lint: .venv/lint
 
 # Every committed certificate must get the verdict that is recorded for it.
 certificates: .venv/base
-	$(BIN)/certify verify certificates/examples --signers certificates/allowed_signers
+	$(BIN)/certify verify certificates/examples --strict --signers certificates/allowed_signers
 	$(BIN)/python tools/conformance.py -- $(BIN)/python -m proofs
 
 benchmark: .venv/benchmark

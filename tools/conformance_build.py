@@ -169,6 +169,8 @@ def build(folder: Path) -> None:
         suite.add(name, name, lambda prove_it=prove_it: suite.sign(prove_it()["signed"]), 0, reason)
     for name, (base, reason, alter) in (DOUBTED | DOUBTED_PLANS | DOUBTED_COVARIANCE).items():
         suite.add(name, base, partial(suite.altered, base, alter), 0, reason)
+    for path in sorted(folder.glob("accept/released-*.json")):  # copied in by hand, as a release wrote them
+        suite.add(path.stem, path.stem.removeprefix("released-"), path.read_bytes, 0, "as a release wrote it")
     add_resaved(suite)
     for name, forgery in (FORGERIES | FORGED_PLANS | FORGED_COVARIANCE).items():
         make = partial(suite.altered, forgery.base, partial(forge, forgery))

@@ -421,14 +421,18 @@ def empty_state(draft: Draft) -> None:
     draft.witness["states"][0]["F"] = [pack(np.zeros((4, 1)))]
 
 
-@forgery("claim", "matrices-state")
-def conflicting_equalities(draft: Draft) -> None:
-    """Two equalities conflict by 10⁻¹², and their multipliers feed on it. Taking in the state pays it all back."""
+def _feed_on_a_conflict(draft: Draft) -> None:
     first = draft.statement["observable"][0]
     draft.statement["observable"].append({**first, "value": str(Fraction(first["value"]) + Fraction(1, 10**12))})
     draft.change("y", lambda y: np.append(y + np.array([2.0**36, 0]), -(2.0**36)))
     draft.change("u", lambda u: u - 1e-4)
     draft.claim["key_rate"] = str(Fraction(draft.claim["key_rate"]) + Fraction(1, 20))
+
+
+@forgery("claim", "matrices-state")
+def conflicting_equalities(draft: Draft) -> None:
+    """Two equalities conflict by 10⁻¹², and their multipliers feed on it. Taking in the state pays it all back."""
+    _feed_on_a_conflict(draft)
 
 
 @forgery("upper claim", "dmcv-attack-tail", "matrices-attack", "bb84-attack")
@@ -481,6 +485,12 @@ def _recount(draft: Draft, *rows: list[int]) -> None:
 # True claims that must come out conditional: each file's base, its reason, and the change before signing.
 DOUBTED: dict[str, tuple[str, str, Callable[[Draft], object]]] = {
     "doubted-no-state": ("matrices-state", "no state is exhibited", lambda draft: draft.witness.pop("states")),
+    "doubted-conflict": (
+        "matrices-qubits",
+        "in the first format, multipliers feed on two equalities that conflict by 10⁻¹²; only the verdict's word"
+        " stops it",
+        _feed_on_a_conflict,
+    ),
     "doubted-counts": (
         "dmcv-counted-state-tail",
         "the counts are far from the state's probabilities",
