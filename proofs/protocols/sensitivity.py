@@ -48,11 +48,11 @@ def linear(slope: arb) -> Callable[[fmpq], arb]:
 
 
 def last_digit(value: Any) -> fmpq | None:
-    """One unit in the finest last digit of the decimals in `value`. Fractions and arrays of doubles have none."""
+    """One unit in the finest last digit in `value`. Fractions, doubles, and whole numbers in a list have none."""
     if isinstance(value, dict):
         return last_digit([entry for _, _, entry in value.get("entries", ())])
     if isinstance(value, list):
-        return min(filter(None, map(last_digit, value)), default=None)
+        return min((unit for unit in map(last_digit, value) if unit is not None and unit < 1), default=None)
     if not isinstance(value, str) or "/" in value:
         return None
     return fmpq(10) ** int(Decimal(value).as_tuple().exponent)
