@@ -11,6 +11,8 @@ import argparse
 import gc
 import importlib
 import inspect
+import math
+import multiprocessing
 import os
 import re
 import resource
@@ -23,7 +25,8 @@ import time
 import tomllib
 from bisect import bisect
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from itertools import accumulate, pairwise
 from pathlib import Path
 from types import CodeType, FrameType
@@ -36,7 +39,7 @@ from mutants import Mutant, mutants
 ROOT = Path(__file__).resolve().parent.parent
 EXPLANATIONS = ROOT / "tools" / "mutation_survivors.toml"
 TARGETS = ("core/*.py", "protocols/**/*.py", "reading/*.py", "keys/*.py", "verifier.py", "verdict.py")
-TEST_SECONDS, MEMORY = 5, 3 * 2**30  # CPU time for one test, and address space, for a mutant that runs away
+TEST_SECONDS, MEMORY = 15, 3 * 2**30  # CPU time for one test, and address space, for a mutant that runs away
 BRIEF_SECONDS = 0.25  # of tests, for a mutant that is already explained
 SURVIVED, FAILED, BROKEN = 0, 10, 11
 START = struct.Struct("qd")
@@ -68,8 +71,11 @@ def install(file: str, mutant: Mutant) -> None:
 class Mutator:
     """A pytest plugin that takes over the loop over the tests."""
 
-    def __init__(self, copy: Path, chosen: Sequence[tuple[str, Mutant]], brief: Container[str]) -> None:
-        self.copy, self.chosen, self.brief = copy, chosen, brief
+    def __init__(
+        self, copy: Path, chosen: Sequence[tuple[str, Mutant]], seconds: Mapping[str, float], jobs: int
+    ) -> None:
+        """`seconds` gives each mutant's time for tests."""
+        self.copy, self.chosen, self.seconds, self.jobs = copy, chosen, seconds, jobs
         self.reached: dict[tuple[str, int], set[int]] = defaultdict(set)
         self.cost: dict[int, float] = {}
         self.tries: Counter[tuple[str, str]] = Counter()
@@ -91,16 +97,22 @@ class Mutator:
         if fate != "survived":
             pytest.exit("the tests fail when they run a second time, so a failure would prove nothing", 2)
         self.cost = {index: later - start + 1e-3 for (index, start), (_, later) in pairwise(starts)}
-        for file, mutant in self.chosen:
-            self.fates[mutant.key] = self.judge(file, mutant)
-            if self.fates[mutant.key] != "failed":
-                print(f"{self.fates[mutant.key]}: {mutant.key}", file=sys.stderr, flush=True)
+        _RUNNING.append(self)  # the workers inherit it, as it cannot be pickled
+        with ProcessPoolExecutor(self.jobs, multiprocessing.get_context("fork")) as pool:
+            for fates in pool.map(_judge_file, dict.fromkeys(file for file, _ in self.chosen)):
+                self.fates |= fates
         return True
+
+    def judge_file(self, name: str) -> dict[str, str]:
+        fates = {}
+        for file, mutant in self.chosen:
+            if file == name and fates.setdefault(mutant.key, self.judge(file, mutant)) != "failed":
+                print(f"{fates[mutant.key]}: {mutant.key}", file=sys.stderr, flush=True)
+        return fates
 
     def judge(self, file: str, mutant: Mutant) -> str:
         tests = self.order(file, mutant)
-        if mutant.key in self.brief:
-            tests = tests[: 1 + bisect(list(accumulate(map(self.cost.__getitem__, tests))), BRIEF_SECONDS)]
+        tests = tests[: 1 + bisect(list(accumulate(map(self.cost.__getitem__, tests))), self.seconds[mutant.key])]
         fate, starts = self.attempt((file, mutant), tests)
         if fate == "broken":
             pytest.exit(f"cannot install {mutant.key}", 2)
@@ -181,6 +193,13 @@ class Mutator:
         return {SURVIVED: "survived", FAILED: "failed", BROKEN: "broken"}.get(status, "crashed or hung"), starts
 
 
+_RUNNING: list[Mutator] = []
+
+
+def _judge_file(name: str) -> dict[str, str]:
+    return _RUNNING[0].judge_file(name)
+
+
 def choose(copy: Path, left_out: set[str], only: Sequence[str], keys: set[str] | None) -> list[tuple[str, Mutant]]:
     files = sorted(path.relative_to(copy).as_posix() for pattern in TARGETS for path in copy.glob(pattern))
     return [
@@ -217,6 +236,8 @@ def main() -> int:
     )
     parser.add_argument("--again", type=Path, metavar="FILE", help="run those that an earlier output calls UNEXPLAINED")
     parser.add_argument("--quick", action="store_true", help="give every mutant only its likeliest tests")
+    parser.add_argument("--seconds", type=float, default=math.inf, help="give no mutant more tests than take this long")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="how many files to work on at once")
     parser.add_argument("--thorough", action="store_true", help="give explained survivors all their tests too")
     parser.add_argument("--list", action="store_true", help="print the mutants' keys, and run nothing")
     options = parser.parse_args()
@@ -240,7 +261,8 @@ def main() -> int:
         if not Path(module_of("verifier.py").__file__).is_relative_to(copy):
             parser.error("proofs was imported from somewhere other than its copy")
         brief = {mutant.key for _, mutant in chosen} if options.quick else () if options.thorough else explained
-        mutator = Mutator(copy, chosen, brief)
+        seconds = {mutant.key: BRIEF_SECONDS if mutant.key in brief else options.seconds for _, mutant in chosen}
+        mutator = Mutator(copy, chosen, seconds, options.jobs)
         quiet = ["-qq", "-s", "--assert=plain", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]
         if pytest.main([*quiet, str(ROOT / "tests" / "verifier")], [mutator]) != 0:
             return 2
