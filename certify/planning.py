@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.errors import SolverError
+from certify.errors import Infeasible, SolverError
 from certify.models.common import double
 from certify.models.finite import link, listed
 from certify.models.finite.choices import choose_cells
@@ -134,5 +134,9 @@ def first_accepted(draft: Draft) -> tuple[dict[str, Any], dict[str, Any], Proof,
         try:
             return statement, fields, prove(statement, fields), draft.plan.gap + max(best.value - witness.value, 0)
         except NotProved as error:
+            if error.check == "ceiling":
+                raise Infeasible(
+                    "no state gives the expected frequencies: the plan expects more than a key holds"
+                ) from None
             failure = error
     raise SolverError(f"the solver found no plan that verifies ({failure}); try another cutoff or finite.renyi")

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 import certify
@@ -92,6 +93,20 @@ def test_a_protocol_whose_key_rounds_never_happen_is_refused():
         certify.rate(spec)
 
 
+def test_a_level_that_alice_never_sends_changes_nothing():
+    """Her state is singular, and the outcome that detects the third level is impossible."""
+    spec, inside = qubits(1e6), np.eye(6, 4)
+
+    def widened(matrix):
+        return inside @ np.array(matrix, float) @ inside.T
+
+    for outcome in (outcome for table in spec["announcement"] for outcome in table["outcome"]):
+        outcome["matrix"] = widened(outcome["matrix"])
+    spec["announcement"].append({"outcome": [{"matrix": np.eye(6) - inside @ inside.T}]})
+    spec |= {"alice": {"state": np.diag([0.5, 0.5, 0])}, "channel": {"state": widened(spec["channel"]["state"])}}
+    assert expected(spec) == pytest.approx(0.590051, abs=1e-5)
+
+
 def test_qpsk_with_test_rounds_meets_the_reference():
     """A separate solver gave the lower number on the whole space, and the higher with the tail forbidden."""
     settings = {"channel.distance_km": 10, "source.amplitude": 0.85, "finite.rounds": 1e7, "proof.cutoff": 9}
@@ -149,6 +164,9 @@ def test_a_pilot_is_planned_for_more_noise_than_it_showed(tmp_path):
     low, high = map(float, pilot["pooled"]["n"])
     assert low + 0.6 * (high - low) < float(plan["signed"]["witness"]["channel"]["thermal_photons"]) < high
     assert plan.verify().status == "proved"
+    soft = certify.estimate(tmp_path / "pilot.npy", link | {"key_map": RINGS}).statement
+    soft = {key: value for key, value in soft.items() if key != "proof"} | {"finite": {"rounds": 1e9, "tally": True}}
+    assert chosen(soft)[0]["measured"] == soft["measured"]  # or a sweep would not know its own point
     assert 0.1 < plan.key_rate < beam_splitter_rate(5, 0.8, 0.1)
 
 

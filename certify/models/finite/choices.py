@@ -52,19 +52,21 @@ class _Chooser:
         photons = (self.spread**2 - 1 - double(self.link.detector.noise)) / double(self.link.detector.efficiency)
         return max(min(CUTOFF + round(40 * photons), DIMENSION // self.link.source.states - 1), LEAST_CUTOFF)
 
-    def within_limits(self, cutoff: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def within_limits(self, statement: Mapping[str, Any], cutoff: int, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The statement with these settings, and the cutoff lowered until the verifier's limits admit it."""
-        for trial in () if self.given else range(cutoff, 1, -1):
+        if self.given:
+            return load_spec(statement, settings)
+        for trial in range(cutoff, 1, -1):
             with suppress(InputError):  # test cells count only once there is a test fraction
-                load_spec(self.statement, {"finite.test_fraction": 0.5, **settings, "proof.cutoff": trial})
-                return load_spec(self.statement, {**settings, "proof.cutoff": trial})
-        return load_spec(self.statement, {**settings, "proof.cutoff": cutoff if self.given else 1})
+                load_spec(statement, {"finite.test_fraction": 0.5, **settings, "proof.cutoff": trial})
+                return load_spec(statement, {**settings, "proof.cutoff": trial})
+        return load_spec(statement, {**settings, "proof.cutoff": 1})
 
     def with_tests(self) -> dict[str, Any]:
         edges = FINE_RINGS if self.link.source.states <= FEW_STATES else COARSE_RINGS
         cells = {"test_rings": [f"{edge * self.spread:.3g}" for edge in edges], "test_sectors": SECTORS}
         settings = {f"finite.{key}": value for key, value in cells.items() if key not in self.statement["finite"]}
-        return self.within_limits(self.usual_cutoff(), settings)
+        return self.within_limits(self.statement, self.usual_cutoff(), settings)
 
     def with_guard(self, key_map: Sectors) -> tuple[dict[str, Any], float]:
         """The statement without test rounds, and the share of the tail that its outer radius catches."""
@@ -74,15 +76,17 @@ class _Chooser:
         cutoff, most = self.usual_cutoff(), GUARDED_DIMENSION // self.link.source.states - 1
         while not self.given and cutoff < min(most, 60) and self.caught(cutoff, radius) < GUARDED:
             cutoff += 1
-        settings: dict[str, Any] = {"finite.test_fraction": 0}
-        if key_map.outer is None:
-            settings["key_map.postselect_radius"] = radius
-        cutoff = int(self.within_limits(cutoff, settings)["proof"]["cutoff"])
+        cutoff = int(self._guarded(cutoff, radius)["proof"]["cutoff"])
         if key_map.outer is None:  # a low cutoff is better served by a nearer guard
             nearest = max(inner + 0.1, self.shift + (GUARD - 0.8) * self.spread)
             while radius - 0.1 > nearest and self.caught(cutoff, radius) < LEAST_GUARDED:
-                radius = settings["key_map.postselect_radius"] = round(radius - 0.1, 1)
-        return self.within_limits(cutoff, settings), self.caught(cutoff, radius)
+                radius = round(radius - 0.1, 1)
+        return self._guarded(cutoff, radius), self.caught(cutoff, radius)
+
+    def _guarded(self, cutoff: int, radius: float) -> dict[str, Any]:
+        """The radius goes in directly, since a setting of the key map would drop a pilot's counts."""
+        key_map = {"postselect_radius": repr(radius), **self.statement["key_map"]}
+        return self.within_limits({**self.statement, "key_map": key_map}, cutoff, {"finite.test_fraction": 0})
 
 
 def choose_cells(statement: Mapping[str, Any], plan: DmcvPlan) -> tuple[dict[str, Any], list[str]]:

@@ -30,7 +30,7 @@ from certify.solver.problem import Iterate, Progress
 ACCURACY = 1e-5  # the gap to reach, as a share of the penalty ln(1/ε)/(nβ)
 TAIL_ACCURACY = 1e-4  # likewise, a gain that is not worth moving the tail's constants for
 LEAST_GAP = 1e-10  # nats
-MOST_HOLDS = 40  # stages that only move those
+MOST_HOLDS = 40  # stages that move β, γ or the tail's constants, and leave μ alone
 MOST_SETBACKS = 5
 MARGIN = 1.02  # the coupling is overcharged, so that a last small change of the scores leaves the inequality true
 
@@ -68,7 +68,8 @@ class _Search:
         tail = TailConstants(np.maximum(least_kappas(problem, shares), 0.1), couplings, 1e-6)
         self.use(Setting(choice, problem.frequencies, weights, tail))
         start = cold_start(self.formulation.program)
-        start.scalars[self.formulation.pools] = problem.frequencies
+        expected = self.stated.frequencies >= rarest
+        start.scalars[self.formulation.pools[expected]] = problem.frequencies[expected]
         self.path = Path(self.formulation.program, start, lambda *point: Expansion(self.objective, *point))
 
     def use(self, setting: Setting) -> None:
@@ -129,7 +130,9 @@ class _Search:
                 leap = self.leap if urgent else min(self.leap, 20 * self.path.point.mu / costs.total(tail))
                 tail, gain = tail.towards(best, leap), gain + expected * (urgent or leap > 0.1)
             tail = replace(tail, kappas=np.maximum(tail.kappas, least))
-        self.use(Setting(choice, self.problem.frequencies / (1 - np.clip(tilts, -0.9, 0.9)), weights, tail))
+        # A class that is never expected may be impossible, and then its score must not rise without end.
+        frequencies = np.clip(readings.probabilities / 100, self.stated.frequencies, self.problem.frequencies)
+        self.use(Setting(choice, frequencies / (1 - np.clip(tilts, -0.9, 0.9)), weights, tail))
         self.path.move_to(self.path.point)
         return gain
 
