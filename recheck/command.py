@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
+from typing import TextIO
 
 from recheck.ledger import Ledger, recheck_files
 from recheck.rates import Verdict
@@ -72,6 +74,15 @@ def describe_total(total: Verdict) -> str:
     return f"total: {total['status'].upper()}: {sums}{left_out}"
 
 
+def say(stream: TextIO, *lines: str) -> None:
+    """Write and flush. Once the reader has left, the rest is dropped, and the exit status still covers every file."""
+    try:
+        print("".join(f"{line}\n" for line in lines), end="", file=stream, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
     """Print a verdict for each file, and return the gravest exit status. No file at all is unusable."""
     statuses, ledger = [], Ledger()
@@ -79,14 +90,14 @@ def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
         statuses.append(4 if strict and verdict.get("conditions") else status)
         name = path if path.isprintable() else ascii(path)
         if as_json:
-            print(json.dumps({"file": path, **verdict}), flush=True)
+            say(sys.stdout, json.dumps({"file": path, **verdict}))
         elif status == 0:
-            print(f"{name}: {describe(verdict)}", flush=True)
+            say(sys.stdout, f"{name}: {describe(verdict)}")
         if status:
-            print(f"{name}: {'NOT PROVED' if status == 1 else 'UNUSABLE'}: {verdict['error']}", file=sys.stderr)
+            say(sys.stderr, f"{name}: {'NOT PROVED' if status == 1 else 'UNUSABLE'}: {verdict['error']}")
     if ledger.blocks:
         total = ledger.total(refused=sum(status in (1, 2) for status in statuses))
-        print(json.dumps(total) if as_json else describe_total(total))
+        say(sys.stdout, json.dumps(total) if as_json else describe_total(total))
     return min(statuses, key=GRAVITY.index, default=2)
 
 
@@ -99,5 +110,9 @@ def main() -> int:
     parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificates; blocks need their plan")
     parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
     parser.add_argument("--strict", action="store_true", help="exit with status 4 if a verdict is conditional")
-    arguments = parser.parse_args()
+    try:
+        arguments = parser.parse_args()
+    finally:  # the help or a usage error may still be buffered
+        say(sys.stdout)
+        say(sys.stderr)
     return run(arguments.certificates, arguments.json, arguments.strict)

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 import random
 import shutil
 import subprocess
@@ -378,6 +379,37 @@ def test_a_conditional_verdict_says_so_and_fails_under_strict(certificate, cli):
     assert "below the Shannon limit" in result.stdout
     assert recheck.run([str(doubted), "missing.json"], as_json=True, strict=True) == 2
     assert recheck.run([str(proved)], as_json=True, strict=True) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "complaint"),
+    [
+        ("recheck plan-dmcv-tested.json block-tested.json", 0, ""),
+        ("recheck --json --strict unsigned.json covariance-doubted.json", 4, ""),
+        ("recheck unsigned.json missing.json", 2, "missing.json: UNUSABLE: cannot read the file: No such file"),
+        ("recheck missing.json unsigned.json", 2, None),
+        ("recheck --help", 0, ""),
+        ("recheck --unknown", 2, None),
+        ("certify recheck unsigned.json", 0, ""),
+    ],
+)
+def test_a_closed_pipe_leaves_the_status_and_no_traceback(arguments, status, complaint):
+    """With no complaint to expect, the errors go into the closed pipe too."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as closed:
+        result = subprocess.run(
+            [sys.executable, "-m", *arguments.split()],
+            cwd=ROOT / "certificates" / "conformance" / "accept",
+            env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUNBUFFERED": ""},
+            stdout=closed,
+            stderr=closed if complaint is None else subprocess.PIPE,
+            text=True,
+            check=False,
+        )
+    assert result.returncode == status
+    if complaint is not None:
+        assert result.stderr.startswith(complaint) and result.stderr.count("\n") == bool(complaint)
 
 
 def test_a_lone_copy_needs_only_mpmath(certificate, cli, tmp_path):
