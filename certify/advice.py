@@ -11,7 +11,7 @@ from typing import Any
 
 from certify.certificate import Certificate
 from certify.errors import SolverError
-from certify.models import dmcv
+from certify.models import covariance, dmcv
 from certify.models.dmcv import geometry, moments
 from certify.packing import unpack
 from certify.solver import barrier
@@ -19,6 +19,8 @@ from certify.solver.problem import continuity, projection_distance
 from proofs import limits
 from proofs.errors import InputError
 from proofs.protocols import read_statement
+from proofs.protocols.covariance import Covariance
+from proofs.protocols.covariance.statement import UnmappedLink
 from proofs.protocols.dmcv import Dmcv
 from proofs.protocols.dmcv.statement import Link, require_within_limits
 from proofs.protocols.dmcv.statistics import Measured, Simulated
@@ -30,7 +32,9 @@ USEFUL = 0.1  # the least share of the link's best rate that is worth proposing
 SAMPLE_FACTORS = (10, 100, 1000, 10_000)
 LARGEST_SOLVE = 100  # a dimension at which solving again takes about a second
 ENOUGH_CUTOFF = 10  # under the tail reduction
+FEW_SIGNALS = 16
 QUADRATURES = "--set proof.quadratures=true"
+COVARIANCE = "--set proof.reduction=covariance and no [key_map], which keys on Bob's whole outcome"
 TAIL = "--set proof.reduction=tail (this project's own theorem; not peer-reviewed)"
 
 
@@ -100,6 +104,8 @@ def advise(certificate: Certificate) -> list[str]:
     """Lines for a terminal, or none if the rate needs no comment or the protocol is not DM-CV-QKD."""
     with working_precision():
         physics, statement = read_statement(certificate.statement)
+    if isinstance(physics, Covariance):
+        return [] if certificate.verify().key_rate > 0 else _beyond_covariance(physics.link)
     if not isinstance(physics, Dmcv) or "duals" not in (witness := certificate["signed"]["witness"]):
         return []
     forecast = Forecast(physics.link, witness["duals"][0], float(certificate.verify().key_rate))
@@ -112,10 +118,33 @@ def advise(certificate: Certificate) -> list[str]:
         trouble = f"the reduction costs about {correction / (rate + correction):.0%} of the key"
     else:
         trouble, changes = "no key is proved", changes or _last_resort(physics.link)
+    changes += _by_covariance(physics.link, max([rate, 0, *(value for _, value in changes)]))
     if changes:
         lines = (f"  about {value:.2g} bits per pulse with {change}" for change, value in changes)
         return [f"advice: {trouble}. These are estimates, not bounds, of what would help:", *lines]
     return [] if rate > 0 else [f"advice: {trouble}, {_cause(physics.link)}"]
+
+
+def _by_covariance(link: Link, rival: float) -> list[tuple[str, float]]:
+    """The covariance bound, if it takes this link and beats the best rate that is otherwise in sight."""
+    data = link.statistics
+    groups = data.groups if isinstance(data, Measured) else []
+    if link.direct or link.efficiency is None or not all("a" in group.quadratures for group in groups):
+        return []
+    with barrier.numerics():
+        value = covariance.draft(UnmappedLink(link.source, data, link.detector, link.efficiency)).rate
+    change = f"`certify estimate` again, with {COVARIANCE}" if groups else COVARIANCE
+    return [(change, value)] if value > (1 + WORTHWHILE) * rival else []
+
+
+def _beyond_covariance(link: UnmappedLink) -> list[str]:
+    remedies = [
+        *["more samples, or pooled moments"] * isinstance(link.statistics, Measured),
+        *[f"{TAIL}, as this bound is loose for few signals"] * (link.source.states <= FEW_SIGNALS),
+        "another amplitude or shaping, which `certify optimise` searches for",
+        "less noise or loss, or better reconciliation",
+    ]
+    return ["advice: no key is proved. These may help:", *(f"  {remedy}" for remedy in remedies)]
 
 
 def _last_resort(link: Link) -> list[tuple[str, float]]:

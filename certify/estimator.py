@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.errors import Infeasible, SolverError
-from certify.models import build_model
+from certify.models import build_model, covariance
 from certify.planning import draft_plan
 from certify.solver import barrier
 from certify.solver.barrier import Solution, numerics, silent
@@ -41,6 +41,10 @@ class Estimator:
         return self.estimate(statement).rate
 
     def estimate(self, statement: Mapping[str, Any]) -> Estimate:
+        if link := covariance.link_of(statement):
+            with numerics():
+                found = covariance.draft(link)
+            return Estimate(found.rate, found.holevo)
         if "finite" in statement:
             with numerics():
                 draft = draft_plan(statement, silent, PLAN_ACCURACY)

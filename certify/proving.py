@@ -21,8 +21,7 @@ from certify.solver.witness import make_dual
 from certify.specs import Spec, load_spec
 from proofs.errors import InputError, NotProved
 from proofs.keys.concluding import best_claim
-from proofs.protocols import read_statement
-from proofs.protocols.covariance import Covariance
+from proofs.protocols.covariance.statement import UnmappedLink
 from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import near_miss, quote
@@ -102,11 +101,11 @@ def rate(
                 f"{option} is for asymptotic rates, and this spec has [finite]; leave out one or the other"
             )
         certificate = _plan(statement, report)
-    elif statement.get("proof", {}).get("reduction") == "covariance":
+    elif link := covariance.link_of(statement):
         if two_sided or solver != "barrier":
             option = "gives no two-sided rate" if two_sided else f"has no use for the solver {solver}"
             raise InputError(f"the covariance bound {option}; leave that option out, or set another proof.reduction")
-        certificate = _covariance(statement, report)
+        certificate = _covariance(statement, link, report)
     else:
         certificate = _asymptotic(statement, solve, two_sided, report)
     document.require_small(certificate.to_json().encode())
@@ -130,13 +129,10 @@ def _plan(statement: dict[str, Any], report: Progress) -> Certificate:
     return certificate
 
 
-def _covariance(statement: dict[str, Any], report: Progress) -> Certificate:
-    with working_precision():
-        physics, _ = read_statement(statement)
-    assert isinstance(physics, Covariance)
+def _covariance(statement: dict[str, Any], link: UnmappedLink, report: Progress) -> Certificate:
     with numerics():
-        fit = next(covariance.fits(physics.link), None)
-        witness = covariance.draft(physics.link).witness | (fit or {})
+        fit = next(covariance.fits(link), None)
+        witness = {**covariance.draft(link).witness, **(fit or {})}
     report("verifying the witness")
     try:
         proof = prove(statement, witness)

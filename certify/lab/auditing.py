@@ -147,10 +147,11 @@ def _recompute(statement: Mapping[str, Any], paths: dict[str, Path], report: Cal
     sums, reading, diagnosis = measure(capture, link, stated_receiver, "pooled" in statement, report)
     found = tidy(intervals.tables(link.source, sums, level, calibration, like=statement, capture=capture))
     for row, stated in zip(found["measured"], statement["measured"], strict=True):
-        del row["counts"]
+        row.pop("counts", None)
         row |= {key: stated[key] for key in ("centre", "counts") if key in stated}
     faults += (fault for key in found for fault in differences(statement.get(key), found[key], key))
-    faults += _count_faults(statement["measured"], sums.counts, capture, link, calibration)
+    if isinstance(link, Link):
+        faults += _count_faults(statement["measured"], sums.counts, capture, link, calibration)
     faults += _file_faults(data, reading.table(), "data")
     faults += _diagnosis_faults(data, diagnosis)
     if faults:

@@ -17,15 +17,16 @@ from certify.lab.batch import Batch
 from certify.lab.capture import Capture, Files, Reading
 from certify.lab.diagnosis import Diagnosis, Monitor
 from certify.lab.diagnosis.noise import CALIBRATION
-from certify.lab.links import read_dmcv
+from certify.lab.links import key_map_of, read_dmcv
 from certify.lab.options import Number, read_confidence
 from certify.lab.receiver import Receiver, read_receiver
+from certify.lab.strata import Strata
 from certify.lab.sums import Sums, terms
 from certify.models.dmcv import geometry
 from certify.specs import Spec, load_spec, read_spec
 from certify.specs.syntax import dump_spec
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 from proofs.protocols.records import link_figures
 from proofs.reading.fields import printable
 
@@ -68,7 +69,8 @@ class MeasuredSpec:
         paragraphs = [
             "Measured statistics, written by `certify estimate` from the file named under [data].",
             self.caveat,
-            "The counts belong to this [key_map]: after changing it, estimate again.",
+            *["The counts belong to this [key_map]: after changing it, estimate again."]
+            * ("key_map" in self.statement),
             *(f"Note: {note}." for note in self.notes),
         ]
         return dump_spec(self.statement, "\n".join(textwrap.fill(paragraph, 110) for paragraph in paragraphs))
@@ -116,7 +118,7 @@ def estimate(
         **reading.table(),
         "confidence": level,
         **receiver.record,
-        "key_map": tables["key_map"],
+        **{key: tables[key] for key in ("key_map",) if key in tables},
         **diagnosis.table(),
     }
     try:
@@ -126,20 +128,21 @@ def estimate(
         statement = load_spec({**tables, "data": data, **statistics})
     except InputError as error:
         variance = float(receiver.calibration.shot_noise[0])
-        spread = variance * sums.average(0, sums.means[0], terms(s=1)).value
+        signal = int(sums.sizes.argmax()) if sums.key_map is None else 0
+        spread = variance * sums.average(signal, sums.means[signal], terms(s=1)).value
         raise InputError(
-            f"{capture.name} gives no usable statistics: {error}. Signal 0 has variance {spread:.6g} per quadrature,"
-            f" and the vacuum variance is {variance:g}; {CALIBRATION}"
+            f"{capture.name} gives no usable statistics: {error}. Signal {signal} has variance {spread:.6g} per"
+            f" quadrature, and the vacuum variance is {variance:g}; {CALIBRATION}"
         ) from None
     paths = [*capture.paths, *receiver.paths, *([] if isinstance(spec, Mapping) else [Path(spec)])]
     return MeasuredSpec(statement, diagnosis.notes, tuple(path.absolute() for path in paths))
 
 
 def measure(
-    capture: Capture, link: Link, receiver: Receiver, pooled: bool, report: Callable[[str], None]
+    capture: Capture, link: Optics, receiver: Receiver, pooled: bool, report: Callable[[str], None]
 ) -> tuple[Sums, Reading, Diagnosis]:
     """One pass over the samples. Raises if they are too few, or would overstate the rate."""
-    sums, monitor = Sums(link.source.states, link.key_map), Monitor(link, capture, receiver.calibration)
+    sums, monitor = Sums(link.source.states, key_map_of(link)), Monitor(link, capture, receiver.calibration)
 
     def consume(batch: Batch) -> None:
         sums.add(batch)
@@ -148,11 +151,14 @@ def measure(
 
     reading = capture.read(consume, geometry.signals(link.source)[0], receiver.calibration.scale)
     receiver.require_apart(reading)
-    _require_enough(sums, capture.name)
+    if pooled and sums.key_map is None:
+        _require_enough_pooled(Strata.of(geometry.signals(link.source)[1], sums), capture.name)
+    else:
+        _require_enough(sums, capture.name)
     return sums, reading, monitor.finish(reading.notes, pooled=pooled)
 
 
-def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str, Any]]:
+def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Optics, dict[str, Any]]:
     """Everything but the statistics, checked before any sample is read. The key map has its defaults filled in."""
     for key in settings:
         if key.strip().lower().replace("[", ".").partition(".")[0] in _STATISTICS:
@@ -160,10 +166,11 @@ def _read_setup(spec: Spec, settings: Mapping[str, Any]) -> tuple[Link, dict[str
     tables = _without_statistics(read_spec(_without_statistics(read_spec(spec)), settings))
     if isinstance(tables.get("proof"), dict):
         tables["proof"].pop("quadratures", None)  # measured statistics bring their own ⟨a⟩ and ⟨a²⟩
-    return _link(tables), {**tables, "key_map": load_spec(tables | _NO_STATISTICS)["key_map"]}
+    link, filled = _link(tables), load_spec(tables | _NO_STATISTICS)
+    return link, tables | {key: filled[key] for key in ("key_map",) if key in filled}
 
 
-def _link(tables: dict[str, Any]) -> Link:
+def _link(tables: dict[str, Any]) -> Optics:
     return read_dmcv(tables | _NO_STATISTICS)
 
 
@@ -178,6 +185,16 @@ def _require_enough(sums: Sums, name: str) -> None:
         raise InputError(
             f"{name} has too few samples: {sizes.min()} of signal {sizes.argmin()}. Each signal needs at least"
             f" {FEWEST_SAMPLES}, and a useful interval needs millions"
+        )
+
+
+def _require_enough_pooled(strata: Strata, name: str) -> None:
+    if (fewest := strata.sizes.min()) < FEWEST_SAMPLES:
+        group = strata.members[strata.sizes.argmin()]
+        which = f"signal {group[0]}" if len(group) == 1 else f"the {len(group)} rarest signals together"
+        raise InputError(
+            f"{name} has too few samples: {fewest} of {which}, where {FEWEST_SAMPLES} are needed. Check the spec's"
+            " probabilities and the order of its signals; a useful interval needs millions of samples"
         )
 
 

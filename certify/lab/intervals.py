@@ -12,6 +12,7 @@ import numpy as np
 
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture
+from certify.lab.strata import Strata
 from certify.lab.sums import Mean, Sums, terms
 from certify.models.dmcv import geometry
 from certify.solver.problem import Array
@@ -23,6 +24,7 @@ CENTRE_PLACES, MOMENT_PLACES = 6, 8
 SYMMETRIC_PLACES = 16  # for rotations that take no short decimal to another
 NEGLIGIBLE = 0.4  # the standard errors of ⟨n⟩ that symmetric centres may add to it
 WRITTEN: tuple[str, ...] = ("n", "pairs", "a", "a2")
+WITHOUT_KEY_MAP: tuple[str, ...] = ("n", "a")
 _RADIAL = {"n": terms(s=1, one=-1), "n2": terms(ss=1, s=-3, one=1), "pairs": terms(ss=1, s=-4, one=2)}
 _POWERS = {"a": 1, "a2": 2}
 
@@ -41,9 +43,13 @@ def tables(
 
     The rotations and drifts of the `capture` are paid for as if they had been fitted to these samples.
     """
+    strata = Strata.of(geometry.signals(source)[1], sums)
     if like is None:
-        centres = _choose_centres(source, sums, symmetric=not per_signal)
-        keys = [WRITTEN if per_signal else ()] * sums.states + [() if per_signal else WRITTEN]
+        centres, written = (
+            _choose_centres(source, sums, strata, not per_signal),
+            WRITTEN if sums.key_map else WITHOUT_KEY_MAP,
+        )
+        keys = [written if per_signal else ()] * sums.states + [() if per_signal else written]
     else:
         centres = [row["centre"] for row in like["measured"]]
         given = (*like["measured"], like.get("pooled", {}))
@@ -57,9 +63,8 @@ def tables(
 
     # Each fitted angle hides, on average, one sample's share of the noise: from ⟨n⟩, and half as much in the pooled a.
     # The first capture's are no more than the centres may do.
-    probabilities = geometry.signals(source)[1]
     angles = sum(bool(part.rotate) + bool(part.drift) for part in (capture.parts[1:] if capture else ()))
-    power = 1 + _pooled(sums, probabilities, points, "n").value
+    power = 1 + _pooled(sums, strata, points, "n").value
     hidden = power * angles / float(sums.sizes.sum())
 
     def interval(mean: Mean, below: float = 0.0, above: float = 0.0) -> list[str]:
@@ -75,15 +80,17 @@ def tables(
         return parts if key in _POWERS else parts[0]
 
     rows = [
-        {"centre": centre, **{key: own(i, key) for key in own_keys[i]}, "counts": sums.counts[i].tolist()}
+        {"centre": centre, **{key: own(i, key) for key in own_keys[i]}}
+        | ({"counts": sums.counts[i].tolist()} if sums.key_map else {})
         for i, centre in enumerate(centres)
     ]
     if not pooled_keys:
         return {"measured": rows}
     # Centres that were fitted to these samples lie nearer to them than to fresh ones, by at most about this much.
-    fitted = 2 * power * float(np.sum(probabilities / sums.sizes))
-    biases = {"n": (0.0, fitted + hidden), "a": (hidden / 2, 0.0)}
-    pooled = {key: interval(_pooled(sums, probabilities, points, key), *biases.get(key, ())) for key in pooled_keys}
+    fitted = 2 * power * float(np.sum(strata.probabilities / strata.sizes))
+    # They also lower the true a by half of that, which counts where the signals may be many.
+    biases = {"n": (0.0, fitted + hidden), "a": ((hidden + fitted * (sums.key_map is None)) / 2, 0.0)}
+    pooled = {key: interval(_pooled(sums, strata, points, key), *biases.get(key, ())) for key in pooled_keys}
     return {"measured": rows, "pooled": pooled}
 
 
@@ -94,9 +101,13 @@ def _weights(key: str, factor: complex) -> Array:
     return terms(d=factor.real, uv=-2 * factor.imag) if key == "a2" else _RADIAL[key]
 
 
-def _pooled(sums: Sums, probabilities: Array, centres: Sequence[complex], key: str) -> Mean:
-    """Each signal's mean is weighted by the spec's probability, whatever its share of the samples."""
-    means = [sums.average(i, c, _weights(key, c.conjugate() ** _POWERS.get(key, 0))) for i, c in enumerate(centres)]
+def _pooled(sums: Sums, strata: Strata, centres: Sequence[complex], key: str) -> Mean:
+    """Each group's mean is weighted by the spec's probability, whatever its share of the samples."""
+    parts = [(i, c, _weights(key, c.conjugate() ** _POWERS.get(key, 0))) for i, c in enumerate(centres)]
+    means, probabilities = (
+        [sums.joint_average([parts[i] for i in group]) for group in strata.members],
+        strata.probabilities,
+    )
     return Mean(
         float(probabilities @ [mean.value for mean in means]),
         float(probabilities**2 @ [mean.variance for mean in means]),
@@ -104,10 +115,11 @@ def _pooled(sums: Sums, probabilities: Array, centres: Sequence[complex], key: s
     )
 
 
-def _choose_centres(source: Source, sums: Sums, symmetric: bool) -> list[list[str]]:
+def _choose_centres(source: Source, sums: Sums, strata: Strata, symmetric: bool) -> list[list[str]]:
     """A scaled copy of the constellation, else a scaled and turned one, else the means: the first that fits.
 
     Any centres are sound. A copy lets the solver use the link's symmetry, and adds its squared misfit to ⟨n⟩.
+    Rare signals always take the copy's.
     """
     means = sums.means
     if np.abs(means.view(float)).max() > limits.AMPLITUDE:
@@ -115,12 +127,13 @@ def _choose_centres(source: Source, sums: Sums, symmetric: bool) -> list[list[st
             f"signal {np.abs(means).argmax()} is centred at |ζ| = {np.abs(means).max():.4g}, past the limit of"
             f" {limits.AMPLITUDE}; subtract any offset of the digitiser"
         )
-    amplitudes, probabilities = geometry.signals(source)
-    centres, places = means, CENTRE_PLACES
+    amplitudes, probabilities = geometry.signals(source)[0], strata.weights(sums)
+    centres, places = means.copy(), CENTRE_PLACES
     if symmetric and amplitudes.any():
         gain = np.vdot(probabilities * amplitudes, means) / (probabilities @ np.abs(amplitudes) ** 2)
-        noise = _pooled(sums, probabilities, list(means), "n")
-        by_chance = (1 + noise.value) * np.sum(probabilities / sums.sizes)
+        centres[strata.rare] = gain * amplitudes[strata.rare]
+        noise = _pooled(sums, strata, list(centres), "n")
+        by_chance = (1 + noise.value) * np.sum(probabilities / sums.sizes.clip(1))
         allowed = 4 * by_chance + NEGLIGIBLE * noise.standard_error(0)
         for copy in (np.round(factor, CENTRE_PLACES) * amplitudes for factor in (gain.real, gain)):
             if probabilities @ np.abs(means - copy) ** 2 <= allowed:

@@ -24,10 +24,11 @@ from certify.models.dmcv.outcomes import displacements
 from certify.solver.problem import Array
 from certify.specs import Spec, load_spec, read_spec
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 from proofs.protocols.dmcv.statistics import Simulated
 
 RECORD = np.dtype([("signal", "u1"), ("x", "<f4"), ("p", "<f4")])
+WIDE_RECORD = np.dtype([("signal", "<u2"), *RECORD.descr[1:]])  # for over 256 signals
 BLOCK_RECORD = np.dtype([*RECORD.descr, ("test", "u1")])
 MAT_SAMPLES = 500_000_000  # a variable of that format holds under 2 GiB
 Layout = np.dtype[np.void]
@@ -63,11 +64,11 @@ def simulate(
         raise InputError("simulating needs a spec with a [channel]; this one holds measured statistics")
     noise = double(link.detector.noise) + double(link.detector.efficiency) * moments.thermal_photons(link.statistics)
     check_writable(output, None if isinstance(spec, Mapping) else spec)
-    layout = BLOCK_RECORD if finite else RECORD
+    layout = BLOCK_RECORD if finite else RECORD if link.source.states <= 256 else WIDE_RECORD
     write, fraction = _choose_writer(Path(output), layout, count), _test_fraction(tables, progress) if finite else None
 
     def draw() -> Iterator[Array]:
-        for k, records in enumerate(_draw(link, noise, variance, fraction, count, seed)):
+        for k, records in enumerate(_draw(link, layout, noise, variance, fraction, count, seed)):
             if progress:
                 progress(f"writing samples: {k * BATCH_ROWS:,} of {count:,}")
             yield records
@@ -90,7 +91,13 @@ def _test_fraction(tables: dict[str, Any], progress: Callable[[str], None] | Non
 
 
 def _draw(
-    link: Link, noise: float, vacuum_variance: float, test_fraction: float | None, count: int, seed: int
+    link: Optics,
+    layout: Layout,
+    noise: float,
+    vacuum_variance: float,
+    test_fraction: float | None,
+    count: int,
+    seed: int,
 ) -> Iterator[Array]:
     """ζ is Gaussian about √η_d β_i, with ⟨|ζ − √η_d β_i|²⟩ = 1 + noise."""
     amplitudes, probabilities = geometry.signals(link.source)
@@ -98,7 +105,7 @@ def _draw(
     spread = math.sqrt(vacuum_variance * (1 + noise))
     generator = np.random.default_rng(seed)
     for start in range(0, count, BATCH_ROWS):
-        records = np.empty(min(BATCH_ROWS, count - start), RECORD if test_fraction is None else BLOCK_RECORD)
+        records = np.empty(min(BATCH_ROWS, count - start), layout)
         records["signal"] = signal = generator.choice(len(centres), len(records), p=probabilities)
         for name, means in (("x", centres.real), ("p", centres.imag)):
             records[name] = means[signal] + spread * generator.standard_normal(len(records))
@@ -133,11 +140,11 @@ def _write_npz(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> Non
 
 def _write_mat(stream: IO[bytes], draw: Draw, layout: Layout, count: int) -> None:
     """Column vectors in the Level 5 MAT-file format, which SciPy writes only from whole arrays."""
-    int8, uint8, int32, uint32, single, matrix = 1, 2, 5, 6, 7, 14  # the format's element types
-    uint8_class, single_class = 9, 7
+    int8, int32, uint32, matrix = 1, 5, 6, 14  # the format's element types
+    kinds = {"uint8": (9, 2), "uint16": (11, 4), "float32": (7, 7)}  # its array classes, each with its element type
     stream.write(b"MATLAB 5.0 MAT-file, simulated heterodyne samples".ljust(116) + bytes(8) + b"\0\1IM")
     for name in layout.names or ():
-        array_class, element = (uint8_class, uint8) if layout[name] == "u1" else (single_class, single)
+        array_class, element = kinds[layout[name].name]
         size = count * layout[name].itemsize
         padding = bytes(-size % 8)
         head = struct.pack("<8I", uint32, 8, array_class, 0, int32, 8, count, 1)

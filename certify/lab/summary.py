@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+MOST_ROWS = 64
 _MOMENTS = ("n", "n2", "pairs")
 
 
 def lines(statement: Mapping[str, Any]) -> list[str]:
     keys = ["centre", *(key for key in _MOMENTS if key in statement["measured"][0])]
     pooled = statement.get("pooled", {})
-    rows = [["signal", "samples", *keys]]
-    for signal, table in enumerate(statement["measured"]):
-        rows.append([str(signal), f"{sum(map(int, table['counts'])):,}", *(_pair(table[key]) for key in keys)])
+    counted = "key_map" in statement
+    rows = [["signal", *["samples"] * counted, *keys]]
+    for signal, table in enumerate(statement["measured"][:MOST_ROWS]):
+        samples = [f"{sum(map(int, table['counts'])):,}"] if counted else []
+        rows.append([str(signal), *samples, *(_pair(table[key]) for key in keys)])
+    more = len(statement["measured"]) - MOST_ROWS
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         *_calibration(statement),
         *("".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True)) for row in rows),
+        *[f"  and {more:,} more signals"] * (more > 0),
         *(f"  {f'pooled {key}':<16}{_pair(pooled[key])}" for key in (*_MOMENTS, "a", "a2") if key in pooled),
     ]
 

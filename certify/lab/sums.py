@@ -80,18 +80,18 @@ class Mean:
 
 
 class Sums:
-    """For each signal, the Gram matrix of `TERMS`, and the key counts.
+    """For each signal, the Gram matrix of `TERMS`, and the key counts: with no key map, one for all outcomes.
 
     Here u + iv = ζ − origin and s = u² + v². The terms about any other point are linear in these, so one pass gives
     means and variances about centres that are chosen afterwards. Each signal's origin is the median of its first
     samples, so that an offset does not cancel digits.
     """
 
-    def __init__(self, states: int, key_map: KeyMap) -> None:
+    def __init__(self, states: int, key_map: KeyMap | None) -> None:
         self.states, self.key_map = states, key_map
         self.origins = np.zeros((states, 2))
         self.grams = np.zeros((states, 9, 9))
-        self.counts = np.zeros((states, key_map.regions + 1), np.int64)
+        self.counts = np.zeros((states, key_map.regions + 1 if key_map else 1), np.int64)
         self._terms = np.ones((9, 0))
 
     @property
@@ -100,14 +100,16 @@ class Sums:
 
     @property
     def means(self) -> Array:
-        """Each signal's mean outcome."""
-        return (self.origins + self.grams[:, 0, 1:3] / self.grams[:, 0, :1]) @ [1, 1j]
+        """Each signal's mean outcome, or 0 if it has none."""
+        return (self.origins + self.grams[:, 0, 1:3] / self.grams[:, 0, :1].clip(1)) @ [1, 1j]
 
     def add(self, batch: Batch) -> None:
         labels, x, p = batch.signal, batch.x, batch.p
         if len(labels) > self._terms.shape[1]:
             self._terms = np.ones((9, len(labels)))
-        cells = key_symbols(self.key_map, x, p) + labels.astype(np.intp) * self.counts.shape[1]
+        cells = labels.astype(np.intp) * self.counts.shape[1]
+        if self.key_map:
+            cells += key_symbols(self.key_map, x, p)
         counts = np.bincount(cells, minlength=self.counts.size).reshape(self.counts.shape)
         sizes = counts.sum(axis=1)
         runs = [slice(stop - size, stop) for size, stop in zip(sizes, sizes.cumsum(), strict=True)]
@@ -133,14 +135,23 @@ class Sums:
 
     def average(self, signal: int, centre: complex, weights: Array) -> Mean:
         """The mean of a weighted sum of `TERMS`, taken about the centre."""
+        return self.joint_average([(signal, centre, weights)])
+
+    def joint_average(self, parts: Sequence[tuple[int, complex, Array]]) -> Mean:
+        """The same over the samples of several signals together, each with its own centre and weights."""
+        size = sum(self.grams[signal, 0, 0] for signal, _, _ in parts)
+        about = [(self._about(signal, centre) / size, centre, weights) for signal, centre, weights in parts]
+        value, variance, response = sum(float(weights @ gram[0]) for gram, _, weights in about), 0.0, np.zeros(5)
+        for gram, centre, weights in about:
+            deviation = weights - value * terms(one=1)
+            variance += float(deviation @ gram @ deviation)
+            outcome = np.array([terms(one=centre.real, u=1), terms(one=centre.imag, v=1), terms(one=1)])
+            (xx, xp, x), (px, pp, p) = weights @ _DERIVATIVES @ gram @ outcome.T  # means of ∂f/∂x·x, ∂f/∂x·p, ∂f/∂x, …
+            response += np.array([xx, pp, (xp + px) / math.sqrt(2), x, p]) / 2
+        return Mean(value, max(variance, 0) / (size - 1), response)
+
+    def _about(self, signal: int, centre: complex) -> Array:
         a, b = np.array([centre.real, centre.imag]) - self.origins[signal]
         step = -(a * _DERIVATIVES[0] + b * _DERIVATIVES[1])
         shift = sum(np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(5))  # Taylor's series ends
-        size = self.grams[signal, 0, 0]
-        gram = shift @ self.grams[signal] @ np.transpose(shift) / size
-        value = float(weights @ gram[0])
-        deviation = weights - value * terms(one=1)
-        outcome = np.array([terms(one=centre.real, u=1), terms(one=centre.imag, v=1), terms(one=1)])
-        (xx, xp, x), (px, pp, p) = weights @ _DERIVATIVES @ gram @ outcome.T  # means of ∂f/∂x·x, ∂f/∂x·p, ∂f/∂x, …
-        response = np.array([xx, pp, (xp + px) / math.sqrt(2), x, p]) / 2
-        return Mean(value, max(float(deviation @ gram @ deviation), 0) / (size - 1), response)
+        return np.asarray(shift @ self.grams[signal] @ np.transpose(shift))

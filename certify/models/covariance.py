@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,16 +11,19 @@ import numpy as np
 
 from certify.models.common import double
 from certify.models.dmcv import geometry, moments
-from certify.models.dmcv.channels import gaussian_channels
+from certify.models.dmcv.channels import Channel, gaussian_channels
 from certify.models.dmcv.outcomes import displacements
 from certify.models.mutual_information import choose_grid
 from certify.packing import pack
 from certify.solver.problem import Array, dagger
 from certify.solver.spectral import svd
 from proofs import limits
+from proofs.protocols import read_statement
+from proofs.protocols.covariance import Covariance
 from proofs.protocols.covariance.holevo import PARTS
 from proofs.protocols.covariance.statement import UnmappedLink
-from proofs.protocols.dmcv.statistics import Simulated
+from proofs.protocols.dmcv.statistics import Measured, Simulated
+from proofs.verifier import working_precision
 
 MARGIN = 1e-13  # by which JJ† stays below 1
 NEGLECTED = 1e-15  # the weight of Alice's mode past its last level
@@ -32,10 +35,10 @@ NO_CHANNEL = (
 
 @dataclass(frozen=True)
 class Draft:
-    """`information` and `holevo` are estimates of what the witness proves."""
+    """`rate` and `holevo` are estimates of what the witness proves."""
 
     witness: dict[str, Any]
-    information: float
+    rate: float
     holevo: float
 
 
@@ -103,7 +106,7 @@ def _correlate(amplitudes: Array, probabilities: Array, arrival: _Arrival, loss:
     e = (columns * rows).sum(axis=0)
     power, direct = float(probabilities @ np.abs(betas) ** 2), float((e @ betas).real)
     slope = float(np.clip(direct / max(power, 1e-300), 0, 1e6))
-    r = np.linspace(*arrival.ends, PARTS + 1)
+    r = np.linspace(arrival.ends[0], arrival.ends[1], PARTS + 1)
 
     def with_diagonal(diagonal: Array) -> float:
         spread = np.linalg.norm(rows - columns.conj() * (diagonal + slope * betas.conj())) ** 2
@@ -120,6 +123,16 @@ def _correlate(amplitudes: Array, probabilities: Array, arrival: _Arrival, loss:
     return witness | {"D": pack(best)}, with_diagonal(best)
 
 
+def link_of(statement: Mapping[str, Any]) -> UnmappedLink | None:
+    """The link of a statement that names this bound."""
+    if statement.get("proof", {}).get("reduction") != "covariance":
+        return None
+    with working_precision():
+        physics, _ = read_statement(dict(statement))
+    assert isinstance(physics, Covariance)
+    return physics.link
+
+
 def draft(link: UnmappedLink) -> Draft:
     amplitudes, probabilities = geometry.signals(link.source)
     arrival = _arrival(link, amplitudes, probabilities)
@@ -131,12 +144,32 @@ def draft(link: UnmappedLink) -> Draft:
     grid, information = choose_grid(
         arrival.centres * math.sqrt(scale), probabilities, 2 * scale * arrival.ends[0], distance
     )
-    return Draft(witness | {"information": grid}, information, holevo)
+    return Draft(witness | {"information": grid}, double(link.efficiency) * information - holevo, holevo)
 
 
-def fits(link: UnmappedLink) -> Iterator[dict[str, Any]]:
+def _pooled_channels(link: UnmappedLink, data: Measured) -> Iterator[Channel]:
+    """Of the gains that give the pooled a, take the one nearest to the centres, which leaves most room for noise."""
+    (amplitudes, probabilities), (group,) = geometry.signals(link.source), data.groups
+    arrival = _arrival(link, amplitudes, probabilities)
+    overlap = np.vdot(probabilities * amplitudes, arrival.centres)
+    sent, power = (float(probabilities @ np.abs(points) ** 2) for points in (amplitudes, arrival.centres))
+    margin = 1e-13 * (1 + power + np.abs(arrival.ends).max())
+    low, high = arrival.ends + power + [margin, -margin]  # of the gain's size times |overlap|
+    size = float(np.clip(np.clip(abs(overlap) ** 2 / max(sent, 1e-300), low, high) / max(abs(overlap), 1e-300), 0, 1))
+    miss = size * size * sent - 2 * size * abs(overlap) + power
+    least, most = (
+        max(double((group.n[0] - link.detector.noise) / link.detector.efficiency) - miss, 0),
+        arrival.photons - miss,
+    )
+    if low - margin / 2 < size * abs(overlap) < high + margin / 2 and most - least > margin * (1 + most):
+        yield Channel(size * size, float(np.angle(overlap)), float(least + most) / 2)
+
+
+def fits(link: UnmappedLink) -> Iterator[Mapping[str, Any]]:
     """What the witness may add to show that a state fits."""
-    if isinstance(link.statistics, Simulated):
+    if isinstance(data := link.statistics, Simulated):
         yield {}
+    elif data.groups[0].signal is None:
+        yield from (channel.fit().witness for channel in _pooled_channels(link, data))
     else:
         yield from (channel.fit().witness for channel in gaussian_channels(link, geometry.signals(link.source)[0]))

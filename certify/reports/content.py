@@ -19,6 +19,8 @@ _OWN_RESULTS = {
     "tail": "The tail reduction is the qkd-certify project's own theorem, and has not been peer-reviewed.",
     "cross-click": "The stronger cross-click constraint is the qkd-certify project's own, and has not been"
     " peer-reviewed.",
+    "covariance": "This form of the covariance bound, and the bound on I(X:Y), are the qkd-certify project's own, and"
+    " have not been peer-reviewed.",
     "finite": "The step from published theorems to a key length is the qkd-certify project's own, and has not been"
     " peer-reviewed.",
 }
@@ -44,7 +46,7 @@ def cautions(verdict: Verdict) -> list[str]:
         planned = isinstance(verdict, PlanVerdict)
         found.append("The plan expects no key." if planned else "The bound is not positive, so it certifies no key.")
     found += [*verdict.conditions, *verdict.warnings]
-    if verdict.leak == 0 and not isinstance(verdict, PlanVerdict):
+    if verdict.leak == 0 and not isinstance(verdict, PlanVerdict) and verdict.mutual_information is None:
         found.append(
             "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
         )
@@ -53,10 +55,11 @@ def cautions(verdict: Verdict) -> list[str]:
 
 def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
     verdict = evidence.verdict
+    page = "covariance" if verdict.reduction == "covariance" else "README"
     checks: list[Block] = [
         Paragraph(
             "The verifier built every operator from the parameters, and proved each line in exact or ball arithmetic."
-            " An undecided comparison counts as a failure. proofs/README.md in the source defines the symbols."
+            f" An undecided comparison counts as a failure. proofs/{page}.md in the source defines the symbols."
         ),
         Rows(("Check", "What it proved", "Result"), [(name, text, "passed") for name, text in verdict.checks.items()]),
     ]
@@ -104,6 +107,14 @@ def _budget(verdict: Verdict) -> list[Block]:
         ("Leak of error correction", f"≤ {figure(verdict.leak)}", UNIT),
         ("Key rate: the entropy minus the leak", f"≥ {figure(verdict.key_rate)}", UNIT),
     ]
+    difference = "the entropy minus the leak"
+    if verdict.mutual_information is not None and verdict.holevo_information is not None:
+        difference = "β I(X:Y) − χ(Y:E)"
+        rows = [
+            ("Alice's information I(X:Y) on Bob's whole outcome", f"≥ {figure(verdict.mutual_information)}", UNIT),
+            ("Eve's information χ(Y:E) on it", f"≤ {figure(verdict.holevo_information)}", UNIT),
+            (f"Key rate: {difference}", f"≥ {figure(verdict.key_rate)}", UNIT),
+        ]
     if verdict.key_rate_at_most is not None:
         rows.append(("Key rate that an explicit attack leaves", f"≤ {figure(verdict.key_rate_at_most)}", UNIT))
     if verdict.widening:
@@ -117,7 +128,7 @@ def _budget(verdict: Verdict) -> list[Block]:
         Rows(("Quantity", "Proved bound", "Unit"), rows, exact=(1,)),
         Paragraph(
             "Lower bounds are rounded down and upper bounds up. The key rate is the certificate's claim, which is"
-            " proved to be at most the entropy minus the leak."
+            f" proved to be at most {difference}."
         ),
     ]
 

@@ -83,6 +83,11 @@ def _bounds(verdict: Verdict) -> list[tuple[str, str]]:
         ("Key rate" if verdict.status == "proved" else "Key rate (CONDITIONAL)", verdict.key_rate, True),
         ("Key rate under an explicit attack", verdict.key_rate_at_most, False),
     ]
+    if verdict.mutual_information is not None:
+        bounds[2:4] = [
+            ("Information $I(X:Y)$", verdict.mutual_information, True),
+            (r"Eve's information $\chi(Y:E)$", verdict.holevo_information, False),
+        ]
     if isinstance(verdict, PlanVerdict):
         doubt = "" if verdict.status == "proved" else " (CONDITIONAL)"
         bounds = [

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from certify.lab.links import key_map_of, read_dmcv
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.reports.blocks import Picture
-from proofs.protocols.dmcv.statement import read_link
-from proofs.reading.fields import Table
 from proofs.verifier import working_precision
 
 SIDE, LEFT, TOP, PANEL = 270, 52, 26, 340  # pixels
@@ -92,7 +91,7 @@ def _extent(points: Sequence[complex]) -> float:
 def _sent(amplitudes: list[complex], probabilities: list[float]) -> str:
     plane, marks = Plane(max(1.35 * _extent(amplitudes), 0.01)), []
     for i, (alpha, probability) in enumerate(zip(amplitudes, probabilities, strict=True)):
-        radius = max(6 * math.sqrt(probability / max(probabilities)), 1)
+        radius = max(min(6, 96 / math.sqrt(len(amplitudes))) * math.sqrt(probability / max(probabilities)), 1)
         marks.append(plane.circle(alpha, radius, "signal"))
         if len(amplitudes) <= MOST_LABELS:
             marks.append(plane.text(alpha, i, "label", lift=radius + 8))
@@ -108,7 +107,7 @@ def _received(centres: list[complex], regions: list[geometry.Region], symbols: i
         )
     ]
     plane = Plane(max([_extent(centres) + 1.4, *(1.3 * edge for edge in edges if edge < math.inf)]))
-    under, over = [f'<rect class="discarded" width="{SIDE}" height="{SIDE}"/>'], []
+    under, over = [f'<rect class="discarded" width="{SIDE}" height="{SIDE}"/>'] * bool(regions), []
     for z, region in enumerate(regions):
         corners, place = plane.outline(region)
         points = " ".join("{},{}".format(*plane.at(corner)) for corner in corners)
@@ -116,26 +115,29 @@ def _received(centres: list[complex], regions: list[geometry.Region], symbols: i
         if len(regions) <= MOST_LABELS:
             over.append(plane.text(place, z % symbols, "symbol"))
     over.append(plane.circle(centres[0], plane.length(1), "noise"))
-    over += [plane.circle(centre, 3, "centre") for centre in centres]
+    over += [plane.circle(centre, min(3, 24 / math.sqrt(len(centres))), "centre") for centre in centres]
     return plane.panel(1, "Bob measures", "ζ", under, over)
 
 
 def draw(statement: dict[str, Any]) -> Picture:
+    link = read_dmcv(statement)
     with working_precision():
-        link = read_link(Table(statement, ""))
         displacements = link.statistics.displacements(link.source.signals()[0], link.detector)
         centres = [complex(beta) * math.sqrt(double(link.detector.efficiency)) for beta in displacements]
     amplitudes, probabilities = geometry.signals(link.source)
+    regions, symbols, key = [], 0, "the centre of each received signal. The key is Bob's whole outcome."
+    if key_map := key_map_of(link):
+        discarded = "No outcome is discarded." if key_map.keeps_everything() else "Grey outcomes are discarded."
+        regions, symbols = geometry.regions(key_map), key_map.symbols
+        key = f"Bob's key regions (blue) and the centre of each received signal. {discarded}"
     svg = (
         f'<svg class="phase-space" viewBox="0 0 {2 * PANEL} {TOP + SIDE + 40}" role="img"'
         ' aria-label="The constellation and the key regions in phase space">\n'
         f"{_sent(amplitudes.tolist(), probabilities.tolist())}\n"
-        f"{_received(centres, geometry.regions(link.key_map), link.key_map.symbols)}\n</svg>"
+        f"{_received(centres, regions, symbols)}\n</svg>"
     )
-    discarded = "No outcome is discarded." if link.key_map.keeps_everything() else "Grey outcomes are discarded."
     return Picture(
         svg,
-        "Left: the signal amplitudes; a larger dot is a likelier signal. Right: Bob's key regions (blue) and the centre"
-        f" of each received signal. {discarded} The dashed circle, about signal 0, is the vacuum's root-mean-square"
-        " noise. The picture is an illustration, and no part of the proof.",
+        f"Left: the signal amplitudes; a larger dot is a likelier signal. Right: {key} The dashed circle, about signal"
+        " 0, is the vacuum's root-mean-square noise. The picture is an illustration, and no part of the proof.",
     )

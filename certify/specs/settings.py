@@ -54,7 +54,8 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
         for part in parents:
             node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
         if isinstance(node, dict):
-            for other in _REPLACES.get(key, ()):
+            uncut = key == "proof.reduction" and tidy(value, last, key) == "covariance"
+            for other in ("cutoff", "quadratures") if uncut else _REPLACES.get(key, ()):
                 if ".".join([*parents, other]) not in keys:
                     node.pop(other, None)
             node[last] = tidy(value, last, key)

@@ -202,6 +202,8 @@ def _caption(verdicts: Sequence[Verdict]) -> str:
         caption += f"{separator}hollow ones are CONDITIONAL (certify verify says why)"
     own = sorted({verdict.reduction for verdict in bounds}.intersection(_OWN_THEOREMS))
     caption += "".join(f"{separator}the {name} reduction is not peer-reviewed" for name in own)
+    if any(verdict.reduction == "covariance" for verdict in bounds):
+        caption += f"{separator}the covariance bound is after Denys, Brown and Leverrier"
     return caption + f"{separator}the finite-size theorems are not peer-reviewed" * (len(bounds) < len(verdicts))
 
 

@@ -32,7 +32,7 @@ from certify.models.common import double
 from certify.models.dmcv import geometry
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 from proofs.protocols.records import NOTES
 
 __all__ = ["Diagnosis", "Monitor", "RefusedSamples", "Screen"]
@@ -74,7 +74,7 @@ class _Watched:
 class Monitor:
     """Give `add` every batch of `capture`, then call `finish`. Memory does not grow with the number of samples."""
 
-    def __init__(self, link: Link, capture: Capture | None = None, calibration: Calibration | None = None) -> None:
+    def __init__(self, link: Optics, capture: Capture | None = None, calibration: Calibration | None = None) -> None:
         self.link, self.amplitudes = link, geometry.signals(link.source)[0].astype(complex)
         self.capture = capture or Capture((Part(Source(Path("the capture"))),))
         self.calibration = calibration or Calibration.exact(Decimal("0.5"))

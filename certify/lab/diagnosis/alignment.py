@@ -12,10 +12,11 @@ from certify.lab.capture import DRIFT_SAMPLES, Part
 from certify.lab.diagnosis.echoes import Echo
 from certify.lab.diagnosis.findings import Finding, percent, sigmas
 from certify.lab.diagnosis.timeline import Course
+from certify.lab.links import key_map_of
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from proofs.protocols.dmcv.key_map import Sectors
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 
 LEAST_PHASE = math.radians(2)  # that is worth a note
 MOST_OFFERED = 12
@@ -53,17 +54,18 @@ def slips(course: Course, echo: Echo | None, part: Part) -> Iterator[Finding]:
         )
 
 
-def _already_met(link: Link, phase: float) -> bool:
+def _already_met(link: Optics, phase: float) -> bool:
     """Whether the sectors were turned to meet this phase, so that removing it would not help."""
-    if not isinstance(link.key_map, Sectors) or not link.key_map.rotation_degrees:
+    key_map = key_map_of(link)
+    if not isinstance(key_map, Sectors) or not key_map.rotation_degrees:
         return False
     amplitudes, probabilities = geometry.signals(link.source)
-    angles, sectors = np.angle(amplitudes) - math.radians(double(link.key_map.rotation_degrees)), link.key_map.symbols
+    angles, sectors = np.angle(amplitudes) - math.radians(double(key_map.rotation_degrees)), key_map.symbols
     turned, straight = ((probabilities * np.abs(amplitudes)) @ np.cos(sectors * (angles + by)) for by in (phase, 0))
     return bool(turned > straight + 1e-9)
 
 
-def phases(link: Link, courses: Sequence[Course], parts: Sequence[Part]) -> Iterator[Finding]:
+def phases(link: Optics, courses: Sequence[Course], parts: Sequence[Part]) -> Iterator[Finding]:
     """One note for the run, as --rotate and --drift are given for all captures together."""
     usable = [course.is_seen and not course.lost for course in courses]
     angles = [cmath.phase(course.gain) * seen for course, seen in zip(courses, usable, strict=True)]

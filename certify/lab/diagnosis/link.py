@@ -15,7 +15,7 @@ from certify.lab.diagnosis.noise import Scatter
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.solver.problem import Array
-from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.statement import Optics
 from proofs.protocols.records import FIGURES
 
 ROUGH_BELOW = 10_000
@@ -42,7 +42,7 @@ class _Line:
 class Fit:
     """`error` is the calibration's relative standard error."""
 
-    def __init__(self, link: Link, scatter: Scatter, error: float) -> None:
+    def __init__(self, link: Optics, scatter: Scatter, error: float) -> None:
         self.scatter, self.error = scatter, error
         self.amplitudes, self.probabilities = geometry.signals(link.source)
         self.efficiency = double(link.detector.efficiency)
