@@ -89,7 +89,7 @@ class State:
     def taken_in(
         self, groups: Sequence[Moments], stated: Sequence[Moments], tau: Matrix
     ) -> tuple[list[Moments], Fraction]:
-        """Prove (state) against the stated groups. Return the groups widened to hold σ, and its largest miss."""
+        """Prove (state) against the stated and spare groups. Return `groups` widened to hold σ, and by how much."""
         difference = self.marginal - tau
         square = enclose(self.link.signals) * square_modulus(iv.mpf([enclose(x) for x in difference.norm()]))
         require_ordered(square, LARGEST_MISS**2, "state", "the exhibited state has Alice's marginal")
@@ -111,8 +111,11 @@ class State:
             first, second = holding(group.first, original.first), holding(group.second, original.second)
             others = list(map(holding, group.quadratures, original.quadratures))
             widened.append(replace(group, first=first, second=second, quadratures=others))
-            if original.uninverted:
-                fitted(original.uninverted)
+        for spare in self.link.spares:
+            fitted(spare.first)
+        for group in [*stated, *self.link.spares]:
+            if group.uninverted:
+                fitted(group.uninverted)
         return widened, max(misses)
 
     def surplus(self, group: Moments) -> Interval:

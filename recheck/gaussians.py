@@ -88,6 +88,6 @@ def known_channel(link: Link, named: list[Fraction] | None) -> Gaussian | None:
     if named is None:
         return centred(link, link.thermal) if link.simulated else None
     channel = named_channel(link, named)
-    for i, group in enumerate(link.groups):
-        require_fit(link, channel, None if group.pooled else i, group.stated)
+    for group in link.groups + link.spares:
+        require_fit(link, channel, None if group.pooled else min(group.probabilities), group.stated)
     return channel

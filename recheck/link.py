@@ -139,7 +139,7 @@ class Setup:
 
 
 class Link(Setup):
-    """A setup with a key map and a cutoff. `alphabet` is |Z|."""
+    """A setup with a key map and a cutoff. `alphabet` is |Z|. The bound uses `groups`; a fit must meet `spares` too."""
 
     def __init__(self, statement: Node) -> None:
         super().__init__(statement, 64, "key_map", "finite")
@@ -167,6 +167,7 @@ class Link(Setup):
         need(self.size <= 512, "states·(cutoff + 1) is past the limit of 512")
 
         self.counts: dict[int, list[int]] = {}
+        self.spares: list[Moments] = []
         if self.simulated:
             self.groups = simulated_moments(self.sent, self.probabilities, self.thermal, quadratures)
         else:
@@ -179,12 +180,19 @@ class Link(Setup):
         rows, pooled = statement["measured"].items(self.signals), "pooled" in statement
         for i, row in enumerate(rows):
             counted = self.stated_leak is None and not self.planned
-            row.table("centre" + " counts" * counted, "counts" if pooled else f"counts {MOMENT_KEYS}")
+            row.table("centre" + " counts" * counted, "counts n n2" if pooled else f"counts {MOMENT_KEYS}")
             if "counts" in row:
                 self.counts[i] = [x.whole(0, 10**18) for x in row["counts"].items(self.key_map.regions + 1)]
                 row["counts"].need(any(self.counts[i]), "not all be 0")
-        detector = self.efficiency, self.noise
+        detector, groups = (self.efficiency, self.noise), []
+        for i, row in enumerate(rows):
+            signal = {i: self.probabilities[i]}
+            spare = ("n" in row or "n2" in row) if pooled else ("pairs" in row and "n2" in row)
+            if spare:
+                self.spares.append(stated_moments(row.only("n n2").table("n n2"), signal, *detector))
+            if not pooled:
+                groups.append(stated_moments(row.only("n pairs a a2") if spare else row, signal, *detector))
         if pooled:
             table = statement["pooled"].table("n", MOMENT_KEYS)
             return [stated_moments(table, dict(enumerate(self.probabilities)), *detector, self.centres)]
-        return [stated_moments(row, {i: self.probabilities[i]}, *detector) for i, row in enumerate(rows)]
+        return groups

@@ -51,6 +51,9 @@ class Node:
         for key in keys.split():
             self.need(key not in self, f"not have the key {key} {reason}")
 
+    def only(self, keys: str) -> Node:
+        return Node({key: self.value[key] for key in keys.split() if key in self}, self.place)
+
     def one_of(self, keys: str) -> str:
         present = [key for key in keys.split() if key in self]
         self.need(len(present) == 1, f"have exactly one of {', '.join(keys.split())}")

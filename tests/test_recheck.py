@@ -240,6 +240,35 @@ def test_a_named_channel_fits_pooled_moments(certificate):
     assert recheck.recheck(altered(certificate("pooled"), changes | {"statement.pooled.a2": ["-1", "1"]}))["consistent"]
 
 
+def spare(signal, n=("-1", "1"), n2=("-1", "1")):
+    return {f"statement.measured.{signal}.n": n, f"statement.measured.{signal}.n2": n2}
+
+
+@pytest.mark.parametrize(("name", "signal"), [("pooled", 1), ("pooled tail", 2), ("mixed moments", 2)])
+def test_spare_intervals_move_no_figure(certificate, name, signal):
+    changes = spare(signal) if "pooled" in name else {f"statement.measured.{signal}.n2": ["-1", "1"]}
+    verdict = recheck.recheck(certificate(name).read_bytes())
+    assert verdict["consistent"] and recheck.recheck(altered(certificate(name), changes)) == verdict
+
+
+def test_a_named_channel_must_fit_the_spare_intervals_of_the_right_signal(certificate):
+    """It gives signal 2 an n of 0.0241 and an n2 of 0.0252616, and signal 0 an n of 0.024015."""
+    named = {"witness.channel": channel("0.64", thermal_photons="0.005"), "statement.pooled.a2": ["-1", "1"]}
+    named["claim.key_rate"] = "-1"
+    fitting = {"n": ["0.02409", "0.02411"], "n2": ["0.02526", "0.02527"]}
+    assert recheck.recheck(altered(certificate("pooled"), named | spare(2, **fitting)))["consistent"]
+    for changes, place in ((spare(0, **fitting), r"0\].n$"), (spare(2, n2=["0.02527", "1"]), r"2\].n2$")):
+        with pytest.raises(NotProved, match=f"check consistency is false.*{place}"):
+            recheck.recheck(altered(certificate("pooled"), named | changes))
+
+
+@pytest.mark.parametrize("key", ["n", "n2"])
+def test_a_state_must_fit_spare_intervals(certificate, key):
+    assert "states" in json.loads(certificate("pooled").read_bytes())["signed"]["witness"]
+    with pytest.raises(NotProved, match=rf"check state is false.*measured\[1\].{key}$"):
+        recheck.recheck(altered(certificate("pooled"), spare(1, **{key: ["0.5", "1"]})))
+
+
 def test_a_conflict_within_the_tolerance_gains_nothing(certificate):
     """The attack misses the lowered noise by 4e-10, so the intervals are widened to hold the old ones."""
     honest = recheck.recheck(certificate("attack").read_bytes())
@@ -272,7 +301,12 @@ UNUSABLE = [
     ("attack", {"statement.key_map.announce_rings": ["1", "0.5"]}, "rise"),
     ("attack", {"statement.key_map.postselect_radius": "0.2"}, "above its postselect_amplitude"),
     ("attack", {"statement.key_map.announce_slices": "129"}, "256 announcements"),
-    ("pooled", {"statement.measured.0.n": "0.03"}, "not have the key 'n'"),
+    ("pooled", {"statement.measured.0.n": "0.03"}, "have the key n2"),
+    ("pooled", {"statement.measured.0.n2": "0.03"}, "have the key n$"),
+    ("pooled", spare(1) | {"statement.measured.1.pairs": "0.001"}, "not have the key 'pairs'"),
+    ("pooled", spare(1) | {"statement.measured.1.a": ["0", "0"]}, "not have the key 'a'"),
+    ("pooled", spare(1, n="0.019"), "some state"),
+    ("mixed moments", {"statement.measured.2.n2": "0.02"}, "some state"),
     ("pooled", {"statement.pooled.n2": "0.03"}, "exactly one"),
     ("pooled", {"statement.pooled.pairs": "0.0009"}, "some state"),
     ("weight", {"format": "qkd-certificate/3"}, "format must be"),

@@ -106,6 +106,9 @@ def test_measured_moments_need_a_channel_that_fits(path):
         assert verdict["status"] == "proved" and float(verdict["entropy"]) < bob() - eve()
         with pytest.raises(NotProved, match="check consistency is false"):
             recheck(altered(path, changes | {"witness.channel": named | {"thermal_photons": "0.003"}}))
+    rows = [{"centre": c, "n": ["0", "1"], "n2": ["0", "1"]} for c in centres]
+    with pytest.raises(Unusable, match="not have the key 'n'"):  # this bound takes no spare intervals
+        recheck(altered(path, pooled | {"statement.channel": None, "statement.measured": rows}))
 
 
 @pytest.mark.parametrize(

@@ -190,6 +190,7 @@ FORGERIES = [
     ("tests", "claim", {"statement.finite.correctness": "5e-11"}),
     ("tests", "claim", {"statement.finite.secrecy": "0.99e-10"}),
     ("pilot", "consistency", {"witness.channel.thermal_photons": "0.01"}),
+    ("pilot", "consistency", {"statement.measured.1.n": ["0.5", "1"], "statement.measured.1.n2": ["0", "9"]}),
 ]  # fmt: skip
 
 
