@@ -69,7 +69,7 @@ def read_link(table: Table, planned: bool = False) -> Link:
     signals = source.read_source(table.table("source", source.KEYS))
     if signals.states > limits.STATES:
         raise InputError(
-            f"source has {signals.states} states, over this proof's limit of {limits.STATES}; {COVARIANCE}"
+            f"source.states = {signals.states} is over this proof's limit of {limits.STATES}; {COVARIANCE}"
         )
     detector = read_detector(table)
     sectors = signals.states if isinstance(signals, source.Psk) else 8
