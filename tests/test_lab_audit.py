@@ -71,6 +71,12 @@ def interval(statement):
     return "pooled.n" if "pooled" in statement else "measured.0.n"
 
 
+def test_a_signals_own_intervals_are_recomputed_too(run):
+    for key in ("n", "n2"):
+        with pytest.raises(NotProved, match=rf"measured\[1\]\.{key}\[1\]"):
+            recompute(edited(run[0], f"measured.1.{key}.1", plus("-1e-4")), run[1])
+
+
 def test_an_honest_run_passes_under_any_names(run, tmp_path):
     statement, files = run
     copies = [shutil.copy(file, tmp_path / f"renamed{k}") for k, file in enumerate(files)]

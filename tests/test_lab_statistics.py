@@ -89,13 +89,29 @@ def test_each_signals_intervals_are_the_two_pass_ones_rounded_outwards(tmp_path,
         stated = written["n"], written["pairs"], *written["a"], *written["a2"]
         moments = s - 1, s * s - 4 * s + 2, w.real, w.imag, (w * w).real, (w * w).imag
         for ends, values in zip(stated, moments, strict=True):
-            assert outwards(ends, values.mean(), norm.isf(0.05 / 48) * values.std(ddof=1) / math.sqrt(len(values)))
+            error = values.std(ddof=1) / math.sqrt(len(values))
+            assert outwards(ends, values.mean(), norm.isf(0.98 * 0.05 / 48) * error)
+        assert float(written["n2"][0]) < (s * s - 3 * s + 1).mean() < float(written["n2"][1])
+
+
+def test_each_row_keeps_its_own_n_and_n2_for_a_fiftieth_of_the_risk(tmp_path):
+    records = np.load(draw(tmp_path, psk(excess_noise=0.3), 40_000))
+    result = certify.estimate(tmp_path / "s.npy", psk(), confidence=0.95)
+    rows = tomllib.loads(result.to_toml())["measured"]
+    outcomes = records["x"].astype(float) + 1j * records["p"].astype(float)
+    squares = [abs(outcomes[records["signal"] == i] - complex(*row["centre"])) ** 2 for i, row in enumerate(rows)]
+    power, z = np.mean([s.mean() for s in squares]), norm.isf(0.02 * 0.05 / 16)
+    for row, s in zip(rows, squares, strict=True):
+        for key, weights in (("n", [1, -1]), ("n2", [1, -3, 1])):
+            values, (nodes, masses) = np.polyval(weights, s), np.polynomial.laguerre.laggauss(3)
+            gaussian = np.cov(np.polyval(weights, power * nodes), aweights=masses, ddof=0)
+            assert outwards(row[key], values.mean(), z * math.sqrt(max(values.var(ddof=1), gaussian) / len(s)))
 
 
 def test_pooled_intervals_weigh_each_signal_by_the_specs_probability(tmp_path):
     records, chances = np.load(draw(tmp_path, LINKS["custom"], 100_000)), np.array([0.5, 0.3, 0.2])
     statement = certify.estimate(tmp_path / "s.npy", LINKS["custom"], confidence=0.95).statement
-    assert all(row.keys() == {"centre", "counts"} for row in statement["measured"])
+    assert all(row.keys() == {"centre", "n", "n2", "counts"} for row in statement["measured"])
     moments = {key: [] for key in ("n", "pairs", "a", "a2")}
     for signal, row in enumerate(statement["measured"]):
         own, centre = records[records["signal"] == signal], complex(*map(float, row["centre"]))
@@ -108,7 +124,7 @@ def test_pooled_intervals_weigh_each_signal_by_the_specs_probability(tmp_path):
     for key, found in moments.items():
         means, variances, inverses = np.transpose(found)
         bias = 2 * (1 + chances @ means) * (chances @ inverses) * (key == "n")
-        half = norm.isf(0.05 / 8) * math.sqrt(chances**2 @ variances)
+        half = norm.isf(0.98 * 0.05 / 8) * math.sqrt(chances**2 @ variances)
         assert outwards(statement["pooled"][key], chances @ means, half, bias)
 
 
@@ -248,7 +264,8 @@ def test_the_walk_through_certifies_a_positive_rate_below_the_channels_own(cli, 
     assert verdict.statement["data"]["sha256"] == digest == tomllib.loads(written)["data"]["sha256"]
     assert cli("report", "m.json", "-o", "m.html").returncode == 0
     page = (tmp_path / "m.html").read_text(encoding="utf-8")
-    assert all(text in page for text in (digest, *verdict.statement["pooled"]["pairs"]))
+    shown = (digest, *verdict.statement["pooled"]["pairs"], *verdict.statement["measured"][3]["n2"], "only the pooled")
+    assert all(text in page for text in shown)
 
 
 def test_no_input_is_overwritten(cli, tmp_path):

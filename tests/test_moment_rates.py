@@ -68,6 +68,28 @@ def test_the_same_facts_give_the_same_rate_however_they_are_stated(reduction):
     assert rates[0] == pytest.approx(rates[1], abs=1e-8 if reduction == "tail" else 1e-3)
 
 
+@pytest.mark.parametrize(
+    ("own", "shown"),
+    [
+        ([(0.0595, 0.0605), (0.059, 0.061)], "channel"),
+        ([(0.0595, 0.0605), (0.059, 0.061)], "states"),
+        ([(0.057, 0.058), (0.062, 0.063)], "states"),
+        ([(0.07, 0.08), (0.07, 0.08)], None),
+    ],
+)
+def test_spare_intervals_leave_the_rate_and_decide_the_verdict(own, shown):
+    pairs = [0.007, 0.0074] if shown == "channel" else [0.008, 0.0084]
+    spec = measured("tail", {}, pooled={"n": [0.058, 0.062], "pairs": pairs})
+    plain = certify.rate(spec).verify()
+    for row, (low, high) in zip(spec["measured"], own, strict=True):
+        row |= {"n": [low, high], "n2": [round(low + 0.007, 4), round(high + 0.009, 4)]}
+    certificate = certify.rate(spec, two_sided=bool(shown))
+    verdict = certificate.verify()
+    assert float(verdict.key_rate) == pytest.approx(float(plain.key_rate), abs=1e-8)
+    assert (plain.status, verdict.status) == ("proved", "proved" if shown else "conditional")
+    assert {"channel", "states"} & set(certificate["signed"]["witness"]) == {shown} - {None}
+
+
 def test_pooled_quadratures_add_key_and_stay_below_an_attack():
     moments = {"n": [0.058, 0.06], "pairs": [0.006, 0.0072]}
     plain, known = (

@@ -388,6 +388,18 @@ def unsqueezed_channel(draft: Draft) -> None:
     draft.statement["pooled"]["a2"] = ["0.0005", "0.001"]
 
 
+@forgery("consistency", "dmcv-spare-tail")
+def unfitted_spare(draft: Draft) -> None:
+    """The named channel gives the pooled moments, but not one signal's own ⟨n⟩."""
+    draft.statement["measured"][1]["n"] = ["0.0225", "0.023"]
+
+
+@forgery("state", "dmcv-spare-state-weight")
+def missed_spare(draft: Draft) -> None:
+    """The state gives a signal's n and pairs, but not the n2 beside them."""
+    draft.statement["measured"][0]["n2"] = ["0.0355", "0.036"]
+
+
 @forgery("state", "dmcv-squeezed-weight", "dmcv-squeezed-tail")
 def conjugated_quadrature(draft: Draft) -> None:
     """The stated ⟨a⟩ of the first signal is the complex conjugate of the state's."""

@@ -93,8 +93,8 @@ MALFORMED: dict[str, tuple[str, str, str, Alter]] = {
     ),
     "pooled-and-own": (
         "dmcv-pooled-tail",
-        "A signal has a moment of its own beside the pooled ones.",
-        "measured[0].n has no meaning",
+        "A signal has an n of its own beside the pooled moments, but no n2.",
+        "measured[0].n2 is missing",
         lambda draft: draft.statement["measured"][0].update(n="0.022"),
     ),
     "pairs-and-n2": ("dmcv-pooled-tail", "Both second moments are given.", "exactly one", _put("pooled", "n2", "1")),

@@ -83,6 +83,8 @@ SQUEEZED = {
     "key_map": {"sectors": 2},
     "reconciliation": {"leak": 0.95},
 }
+SPARE = {**POOLED, "measured": [{**row, "n": [0.021, 0.023], "n2": [0.022, 0.024]} for row in POOLED["measured"]]}
+SPARE_STATE = {**SQUEEZED, "measured": [{**SQUEEZED["measured"][0], "n2": [0.0345, 0.035]}, SQUEEZED["measured"][1]]}
 CENTRED = {**GRID, "source": {**SKEW, "points": [[0.6, 0.2], [-0.4, 0.5], [0, 0]]}}
 
 
@@ -254,6 +256,8 @@ def exhibiting() -> dict[str, tuple[str, Spec, bool]]:
     return {
         "dmcv-pooled-weight": ("pooled moments, and a channel that fits them", dmcv(POOLED, "weight", 2), False),
         "dmcv-pooled-tail": ("pooled moments with quadratures", dmcv(POOLED, "tail", 2), False),
+        "dmcv-spare-tail": ("each signal's n and n2 beside pooled moments", dmcv(SPARE, "tail", 2), False),
+        "dmcv-spare-state-weight": ("a state that fits an n2 beside pairs", dmcv(SPARE_STATE, "weight", 2), False),
         "dmcv-squeezed-weight": ("a state that fits each signal's quadratures", dmcv(SQUEEZED, "weight", 2), False),
         "dmcv-squeezed-tail": ("each signal's own quadratures, with a state", dmcv(SQUEEZED, "tail", 2), False),
         "dmcv-quadratures-tail": ("a simulated line's quadratures, with an attack", quadratures, True),

@@ -25,6 +25,8 @@ SYMMETRIC_PLACES = 16  # for rotations that take no short decimal to another
 NEGLIGIBLE = 0.4  # the standard errors of ⟨n⟩ that symmetric centres may add to it
 WRITTEN: tuple[str, ...] = ("n", "pairs", "a", "a2")
 WITHOUT_KEY_MAP: tuple[str, ...] = ("n", "a")
+SPARE: tuple[str, ...] = ("n", "n2")  # every signal with counts states these, whether the bound uses them or not
+SPARE_RISK = 0.02  # of the whole, for the intervals that it does not use
 _RADIAL = {"n": terms(s=1, one=-1), "n2": terms(ss=1, s=-3, one=1), "pairs": terms(ss=1, s=-4, one=2)}
 _POWERS = {"a": 1, "a2": 2}
 
@@ -49,7 +51,8 @@ def tables(
             _choose_centres(source, sums, strata, not per_signal),
             WRITTEN if sums.key_map else WITHOUT_KEY_MAP,
         )
-        keys = [written if per_signal else ()] * sums.states + [() if per_signal else written]
+        each = tuple(dict.fromkeys((*(SPARE if sums.key_map else ()), *(written if per_signal else ()))))
+        keys = [each] * sums.states + [() if per_signal else written]
     else:
         centres = [row["centre"] for row in like["measured"]]
         given = (*like["measured"], like.get("pooled", {}))
@@ -57,9 +60,12 @@ def tables(
     *own_keys, pooled_keys = keys
     points = [complex(*(float(Fraction(part)) for part in centre)) for centre in centres]
 
-    # Bonferroni: each end of each interval gets an equal share of the risk.
-    count = len(pooled_keys) + sum(2 if key in _POWERS else 1 for row in own_keys for key in row)
-    quantile = -NormalDist().inv_cdf(calibration.interval_risk(confidence) / (2 * count))
+    # Bonferroni: the spare intervals share a little of the risk equally, and the others the rest.
+    spare = [row if pooled_keys else ("n2",) * ({"n2", "pairs"} <= set(row)) for row in own_keys]
+    spares, risk = sum(map(len, spare)), calibration.interval_risk(confidence)
+    count = len(pooled_keys) + sum(2 if key in _POWERS else 1 for row in own_keys for key in row) - spares
+    quantile = -NormalDist().inv_cdf(risk * (1 - SPARE_RISK * bool(spares)) / (2 * count))
+    spare_quantile = -NormalDist().inv_cdf(risk * SPARE_RISK / (2 * max(spares, 1)))
 
     # Each fitted angle hides, on average, one sample's share of the noise: from ⟨n⟩, and half as much in the pooled a.
     # The first capture's are no more than the centres may do.
@@ -67,16 +73,20 @@ def tables(
     power = 1 + _pooled(sums, strata, points, "n").value
     hidden = power * angles / float(sums.sizes.sum())
 
-    def interval(mean: Mean, below: float = 0.0, above: float = 0.0) -> list[str]:
-        half = quantile * mean.standard_error(float(calibration.error))
+    def interval(mean: Mean, below: float = 0.0, above: float = 0.0, z: float = quantile) -> list[str]:
+        half = z * mean.standard_error(float(calibration.error))
         return [
             _rounded(mean.value - half - below, MOMENT_PLACES, ROUND_FLOOR),
             _rounded(mean.value + half + above, MOMENT_PLACES, ROUND_CEILING),
         ]
 
     def own(signal: int, key: str) -> list[Any]:
-        means = (sums.average(signal, points[signal], _weights(key, turn)) for turn in (1, -1j))
-        parts = [interval(mean, above=hidden * (key == "n")) for mean in means]
+        means = [sums.average(signal, points[signal], _weights(key, turn)) for turn in (1, -1j)]
+        z = spare_quantile if key in spare[signal] else quantile
+        if key in spare[signal]:  # few samples often understate so skewed a variance
+            least = _gaussian_variance(key, power) / float(sums.sizes[signal])
+            means = [Mean(mean.value, max(mean.variance, least), mean.response) for mean in means]
+        parts = [interval(mean, above=hidden * (key == "n"), z=z) for mean in means]
         return parts if key in _POWERS else parts[0]
 
     rows = [
@@ -92,6 +102,11 @@ def tables(
     biases = {"n": (0.0, fitted + hidden), "a": ((hidden + fitted * (sums.key_map is None)) / 2, 0.0)}
     pooled = {key: interval(_pooled(sums, strata, points, key), *biases.get(key, ())) for key in pooled_keys}
     return {"measured": rows, "pooled": pooled}
+
+
+def _gaussian_variance(key: str, power: float) -> float:
+    """Of one sample's n or n2, if w is Gaussian with ⟨|w|²⟩ = power."""
+    return power**2 * (1 if key == "n" else 20 * power**2 - 24 * power + 9)
 
 
 def _weights(key: str, factor: complex) -> Array:

@@ -81,6 +81,7 @@ MEANINGS = {
     "data.confidence": "Stated confidence of the intervals",
     "data.vacuum_variance": "Vacuum variance of the samples",
 }
+SPARE = "A verdict is proved only if a channel or a state fits the other intervals too."
 COLUMNS = {"centre": "Centre", "n": "⟨n⟩", "n2": "⟨n²⟩", "pairs": "⟨n(n − 1)⟩", "a": "Re, Im ⟨a⟩", "a2": "Re, Im ⟨a²⟩"}
 
 
@@ -115,17 +116,24 @@ def parameter_blocks(statement: dict[str, Any]) -> list[Block]:
     if statement["protocol"] == "matrices":
         return blocks + (_outcomes if "finite" in statement else _matrices)(statement)
     if "measured" in statement:
-        return blocks + (_moments if statement["protocol"] == "dmcv" else _clicks)(statement["measured"])
+        tables = statement["measured"]
+        return blocks + (
+            _moments(tables, "pooled" in statement) if statement["protocol"] == "dmcv" else _clicks(tables)
+        )
     return blocks
 
 
-def _moments(signals: list[dict[str, Any]]) -> list[Block]:
+def _moments(signals: list[dict[str, Any]], pooled: bool) -> list[Block]:
     keys = [key for key in COLUMNS if any(key in signal for signal in signals)]
     rows = [(str(i), *(spelled(signal.get(key, "")) for key in keys)) for i, signal in enumerate(signals)]
     blocks: list[Block] = [
         Paragraph(f"{'Measured moments' if 'n' in keys else 'Centres'}, after the detector", "heading"),
         Rows(("Signal", *(COLUMNS[key] for key in keys)), rows, exact=tuple(range(1, len(keys) + 1))),
     ]
+    if pooled and "n" in keys:
+        blocks.append(Paragraph(f"The bound uses only the pooled moments. {SPARE}"))
+    elif any({"n2", "pairs"} <= signal.keys() for signal in signals):
+        blocks.append(Paragraph(f"Where a signal has both, the bound uses ⟨n(n − 1)⟩ and not ⟨n²⟩. {SPARE}"))
     counted = [(str(i), signal["counts"]) for i, signal in enumerate(signals) if "counts" in signal]
     if counted:
         counts = [(i, ", ".join(row[:-1]), row[-1]) for i, row in counted]

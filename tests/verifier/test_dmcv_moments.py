@@ -10,10 +10,11 @@ from flint import arb, fmpq
 
 from certify.packing import pack
 from proofs.core.checks import Checks
+from proofs.core.states import Widening
 from proofs.errors import InputError, NotProved
 from proofs.protocols import read_statement
 from proofs.protocols.dmcv import leak
-from proofs.protocols.dmcv.exhibits import Shown
+from proofs.protocols.dmcv.exhibits import Shown, require_unmixed
 from proofs.protocols.dmcv.leans import leans
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.statistics import require_gaussian_fit
@@ -129,6 +130,55 @@ def test_a_simulated_channels_quadratures_lie_along_and_across_each_signal():
         link(statement | {"proof": {"quadratures": True}})
 
 
+def with_spare(outcomes, pooled, half):
+    """Pairs and the rest within ±0.01, and beside them each signal's spare intervals, which are listed too."""
+    statement, own = tables(outcomes, pooled, "pairs", 0.01), tables(outcomes, False, "n2", half)["measured"]
+    keys = ("n", "n2") if pooled else ("n2",)
+    for row, given in zip(statement["measured"], own, strict=True):
+        row |= {key: given[key] for key in keys}
+    return statement, [row[key] for row in statement["measured"] for key in keys]
+
+
+def require_each_binds(statement, spare, fit, step, check):
+    fit(link(statement))
+    for ends in spare:
+        honest = list(ends)
+        for shift in (-step, step):
+            ends[:] = [repr(float(end) + shift) for end in honest]
+            with pytest.raises(NotProved, match=f"{check} is false"):
+                fit(link(statement))
+        ends[:] = honest
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_spare_intervals_add_no_constraint_and_bind_a_state(pooled):
+    outcomes = list(map(detected, KETS))
+    statement, spare = with_spare(outcomes, pooled, 1e-11)
+    found, plain = (Model(link(given)).constraints for given in (statement, tables(outcomes, pooled, "pairs", 0.01)))
+    assert [(c.path, float(c.low), float(c.high)) for c in found] == [
+        (c.path, float(c.low), float(c.high)) for c in plain
+    ]
+    factor = (np.sqrt(CHANCES)[:, None] * KETS).reshape(-1, 1)
+    ((exhibit,),) = read_exhibits(Table({"states": [{"F": [pack(factor)]}]}, "witness"), 1, states=True)
+
+    def fit(given):
+        require_unmixed(given, [Shown(Checks(), given, exhibit)], Widening(Checks()))
+
+    require_each_binds(statement, spare, fit, 2e-9, "state")
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_spare_intervals_bind_a_named_channel(pooled):
+    misses = math.sqrt(0.6 * ETA) * ALPHAS - CENTRES
+    outcomes = [(miss + math.sqrt(1 + NU + ETA * 0.05) * POINTS, MASSES) for miss in misses]
+
+    def fit(given):
+        channel = [q("0.6"), q("0"), q("0.05")]
+        require_gaussian_fit(Checks(), channel, given.statistics, given.source.signals(), given.detector)
+
+    require_each_binds(*with_spare(outcomes, pooled, 1e-11), fit, 2e-11, "consistency")
+
+
 def _intervals(statement):
     for table in (*statement["measured"], statement.get("pooled", {})):
         for key in {"n", "n2", "pairs", "a", "a2"} & set(table):
@@ -188,7 +238,12 @@ def test_pairs_that_no_photon_number_has_are_refused(n, pairs, fits):
         (True, lambda s: s["pooled"].update(a=["0", "1000001"]), r"pooled\.a\[1\] = 1000001 is outside"),
         (True, lambda s: s["pooled"].update(a2=[["0", "1"], ["0", "1"]]), r"pooled\.a2\[0\] = a list"),
         (True, lambda s: s["pooled"].update(centre=["0", "0"]), r"unknown key pooled\.centre"),
-        (True, lambda s: s["measured"][1].update(n="1"), r"measured\[1\]\.n has no meaning"),
+        (True, lambda s: s["measured"][1].update(n="1"), r"measured\[1\]\.n2 is missing"),
+        (True, lambda s: s["measured"][1].update(n2="1"), r"measured\[1\]\.n is missing"),
+        (True, lambda s: s["measured"][1].update(n="1", n2="9", pairs="8"), r"measured\[1\]\.pairs has no meaning"),
+        (True, lambda s: s["measured"][1].update(n="1", n2="0.9"), r"no state fits measured\[1\]: .* check n, n2 "),
+        (True, lambda s: s["measured"][1].update(n="1", n2="1000001"), r"measured\[1\]\.n2 = 1000001 is outside"),
+        (False, lambda s: s["measured"][0].update(n2="0"), r"no state fits measured\[0\]: .* check n, n2 "),
         (True, lambda s: s["proof"].update(quadratures=True), r"proof\.quadratures has no meaning"),
         (False, lambda s: s["measured"][1].update(a=["0"]), r"measured\[1\]\.a is a list of 1; .* 2 entries"),
         (False, lambda s: s["measured"][1].update(a=["0"] * 3), r"measured\[1\]\.a is a list of 3"),

@@ -44,17 +44,18 @@ def gaussian_channels(
     assert isinstance(data, Measured)
     efficiency, noise = double(link.detector.efficiency), double(link.detector.noise)
     targets, probabilities = moments.centres(data), geometry.signals(link.source)[1]
-    averages = probabilities[None] if data.groups[0].signal is None else np.eye(len(targets))
-    pairs = np.array([group.pairs for group in data.groups])
+    groups, own = [*data.groups, *data.spare], np.eye(len(targets))
+    averages = np.array([probabilities if group.signal is None else own[group.signal] for group in groups])
+    pairs = np.array([group.pairs for group in groups])
     quadratures = moments.quadratures(link, amplitudes)
     factors = [q.factors * (probabilities if q.signal is None else 1) for q in quadratures]
-    radial = [[double(end) for end in getattr(group, key)] for key in ("n", "second") for group in data.groups]
+    radial = [[double(end) for end in getattr(group, key)] for key in ("n", "second") for group in groups]
     ends = np.array(radial + [[q.low, q.high] for q in quadratures])
     middle, half = ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / 2
     if not (half > 1e-13).all() or not amplitudes.any():
         return
     gain = np.vdot(amplitudes, targets) / np.vdot(amplitudes, amplitudes) / np.sqrt(efficiency)
-    start = np.array([abs(gain), np.angle(gain), (middle[: len(pairs)].mean() - noise) / efficiency])
+    start = np.array([abs(gain), np.angle(gain), (middle[: len(data.groups)].mean() - noise) / efficiency])
     turn = half.min() if quadratures else np.sqrt(half.min())
     steps = np.array([turn, turn, half.min()])
 

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.models.common import exact
-from certify.models.dmcv import moments
+from certify.models.common import double, exact
+from certify.models.dmcv import geometry, moments
 from certify.solver.problem import Array, Block, Observable, Problem, Symmetry, dagger
+from proofs.protocols.dmcv.moments import Group
 from proofs.protocols.dmcv.statement import Link
 from proofs.protocols.dmcv.statistics import Measured
 
@@ -48,6 +49,40 @@ def with_unmixed(problem: Problem, link: Link) -> Problem:
         orbits = [[added[j] for j in orbit] for orbit in symmetry.observables if all(j in added for j in orbit)]
         symmetry = replace(symmetry, observables=[*symmetry.observables, *orbits])
     return replace(problem, observables=observables, symmetry=symmetry)
+
+
+def with_spare(problem: Problem, link: Link) -> Problem:
+    """The problem with the spare intervals too. A symmetric state is sought only if like signals look alike."""
+    data = link.statistics
+    if not isinstance(data, Measured) or not data.spare:
+        return problem
+    (amplitudes, probabilities), levels = geometry.signals(link.source), np.arange(problem.blocks[0].bob, dtype=float)
+    observables = list(problem.observables)
+    for group in data.spare:
+        members = np.eye(len(amplitudes))[group.signal]
+        share, slope = float(members @ probabilities), group.mixing(link.detector) / link.detector.efficiency
+        first, second = group.before_detector(link.detector)
+        unmixed = [value + slope * n for value, n in zip(second, first[::-1], strict=True)]
+        stated = {"n": (levels, first, 1.0), "n2": (levels * (levels + double(slope)), unmixed, 1 + double(slope))}
+        for key, (diagonal, (low, high), scale) in stated.items():
+            if key == "n2" or data.groups[0].signal is None:  # a signal's own group has the same n
+                name, parts = f"measured[{group.signal}].{key}", {0: np.diag(np.kron(members, diagonal))}
+                observables.append(Observable(name, parts, share * double(low), share * double(high), share * scale))
+    symmetry = problem.symmetry if _alike(data.spare, amplitudes) else None
+    if symmetry is not None:
+        added = ([j] for j in range(len(problem.observables), len(observables)))
+        symmetry = replace(symmetry, observables=[*symmetry.observables, *added])
+    return replace(problem, observables=observables, symmetry=symmetry)
+
+
+def _alike(groups: Sequence[Group], amplitudes: Array) -> bool:
+    """Whether every signal has its group, and each interval holds the mean middle of the signals that are as bright."""
+    if len(groups) < len(amplitudes):
+        return False
+    ends = np.array([[list(map(double, pair)) for pair in (group.n, group.second)] for group in groups])
+    peers = np.isclose(np.abs(amplitudes)[:, None], np.abs(amplitudes))
+    means = peers @ ends.mean(axis=2) / peers.sum(axis=1, keepdims=True)
+    return bool(((ends[..., 0] <= means) & (means <= ends[..., 1])).all())
 
 
 def rays(link: Link) -> list[dict[int, float]]:

@@ -45,7 +45,8 @@ def _cutoffs(link: Link, wanted: Sequence[int]) -> Iterator[int]:
 
 def exact_problem(link: Link, cutoff: int) -> Problem:
     """The true constraints, on the states that lie wholly in the range of Π."""
-    return constraints.with_unmixed(problem_of(replace(link, cutoff=cutoff, tail=False), projected=False), link)
+    problem = problem_of(replace(link, cutoff=cutoff, tail=False), projected=False)
+    return constraints.with_spare(constraints.with_unmixed(problem, link), link)
 
 
 def attack_problems(link: Link) -> Iterator[Problem]:

@@ -69,10 +69,18 @@ def widened(constraint: Constraint, shown: Sequence[Shown], widening: Widening) 
 
 
 def require_unmixed(link: Link, shown: Sequence[Shown], widening: Widening) -> None:
-    """The proof relaxes a measured ⟨n²⟩ that the detector mixed with ⟨n⟩. A state must give the measured one."""
-    for group in link.statistics.groups if isinstance(link.statistics, Measured) else ():
+    """The proof relaxes a measured ⟨n²⟩ that the detector mixed with ⟨n⟩. A state must give the measured one.
+
+    It must also give the spare moments, which the proof leaves out.
+    """
+    data = link.statistics
+    if not isinstance(data, Measured):
+        return
+    for group in (*data.groups, *data.spare):
         exact = group.unmixed(link.source.states, link.detector)
         widening.interval(exact.low, exact.high, [state.value(exact) for state in shown], 1 + abs(exact.shift))
+    for group in data.spare:
+        widened(group.constraints(data.centres, link.detector)[0], shown, widening)
 
 
 def channel_outcomes(link: Link, channel: Sequence[fmpq]) -> list[list[arb]]:

@@ -150,10 +150,19 @@ def read_quadratures(table: Table, signal: int | None) -> dict[str, list[Ends]]:
 
 
 def read_group(table: Table, signal: int | None, detector: Detector) -> Group:
-    n, second = table.interval("n", MOMENT), table.one_of("n2", "pairs", default="n2")
+    """Beside a signal's own `pairs`, its `n2` is left to `read_spare`."""
+    n, own_pairs = table.interval("n", MOMENT), signal is not None and "pairs" in table
+    second = "pairs" if own_pairs else table.one_of("n2", "pairs", default="n2")
     quadratures = read_quadratures(table, signal)
-    group = Group(signal, n, table.interval(second, MOMENT), second == "pairs", quadratures)
+    return _possible(Group(signal, n, table.interval(second, MOMENT), second == "pairs", quadratures), detector)
 
+
+def read_spare(table: Table, signal: int, detector: Detector) -> Group:
+    return _possible(Group(signal, table.interval("n", MOMENT), table.interval("n2", MOMENT)), detector)
+
+
+def _possible(group: Group, detector: Detector) -> Group:
+    second = "pairs" if group.pairs else "n2"
     (n_low, n_high), (second_low, second_high) = group.before_detector(detector)
     least = max(n_low, fmpq(0))
     k = least.floor()

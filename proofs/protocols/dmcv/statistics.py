@@ -69,10 +69,14 @@ class Signal:
 
 @dataclass(frozen=True)
 class Measured:
-    """`groups` holds the moments of each signal in turn, or one group that is pooled over them all."""
+    """`groups` holds the moments of each signal in turn, or one group that is pooled over them all.
+
+    The bound does without the `spare` groups, but a channel or a state must fit them too.
+    """
 
     signals: list[Signal]
     groups: list[Group]
+    spare: Sequence[Group] = ()
 
     @property
     def centres(self) -> list[acb]:
@@ -115,7 +119,7 @@ def require_gaussian_fit(
     gain = acb(0, phase).exp() * arb(transmittance * detector.efficiency).sqrt()
     misses = [gain * alpha - centre for alpha, centre in zip(amplitudes, centres, strict=True)]
     noise = arb(photons * detector.efficiency + detector.noise)
-    for group in data.groups:
+    for group in (*data.groups, *data.spare):
         for value, (low, high) in group.gaussian(centres, probabilities, misses, noise):
             checks.at_most("consistency", low, value, "the named Gaussian channel gives the measured moments")
             checks.at_most("consistency", value, high, "the named Gaussian channel gives the measured moments")
@@ -135,8 +139,12 @@ def read_statistics(
     rows = table.tables("measured", ("centre", *moments.KEYS, "counts"), states, states)
     signals = [_read_signal(row, symbols, need_counts) for row in rows]
     if "pooled" in table:
-        return Measured(signals, [moments.read_group(table.table("pooled", moments.KEYS), None, detector)])
-    return Measured(signals, [moments.read_group(row, i, detector) for i, row in enumerate(rows)])
+        groups = [moments.read_group(table.table("pooled", moments.KEYS), None, detector)]
+        spare = [i for i, row in enumerate(rows) if "n" in row or "n2" in row]
+    else:
+        groups = [moments.read_group(row, i, detector) for i, row in enumerate(rows)]
+        spare = [i for i, row in enumerate(rows) if "pairs" in row and "n2" in row]
+    return Measured(signals, groups, [moments.read_spare(rows[i], i, detector) for i in spare])
 
 
 def _read_signal(table: Table, symbols: int, need_counts: bool) -> Signal:
