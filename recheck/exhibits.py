@@ -89,23 +89,22 @@ class State:
     def taken_in(
         self, groups: Sequence[Moments], stated: Sequence[Moments], tau: Matrix
     ) -> tuple[list[Moments], Fraction]:
-        """Prove (state) against the stated and spare groups. Return `groups` widened to hold σ, and by how much."""
+        """Prove (state) for the stated and spare groups. Return `groups` widened to hold σ, and its largest miss."""
         difference = self.marginal - tau
         square = enclose(self.link.signals) * square_modulus(iv.mpf([enclose(x) for x in difference.norm()]))
         require_ordered(square, LARGEST_MISS**2, "state", "the exhibited state has Alice's marginal")
         misses, widened = [upper(iv.sqrt(square))], []
 
-        def fitted(observable: Observable) -> tuple[Interval, Fraction]:
+        def fitted(observable: Observable) -> Interval:
             value, (low, high) = self.value(observable), observable.span
             gaps = enclose(low) - value, value - enclose(high)
             for gap in gaps:
                 require_ordered(gap, LARGEST_MISS, "state", f"the exhibited state fits {observable.name}")
-            return value, max(map(upper, gaps))
+            misses.extend(map(upper, gaps))
+            return value
 
         def holding(observable: Observable, original: Observable) -> Observable:
-            value, miss = fitted(original)
-            misses.append(miss)
-            return observable.holding(value)
+            return observable.holding(fitted(original))
 
         for group, original in zip(groups, stated, strict=True):
             first, second = holding(group.first, original.first), holding(group.second, original.second)

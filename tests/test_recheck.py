@@ -20,11 +20,14 @@ import certify
 from certify import recheck
 from certify.recheck import Matrix, NotProved, Unusable
 from recheck import bundle
-from recheck.exhibits import entropy_at_least, entropy_at_most
+from recheck.envelope import parse
+from recheck.exhibits import State, entropy_at_least, entropy_at_most
 from recheck.lemmas import require_whole_space
+from recheck.link import Link
 from recheck.moments import Ladder
 from recheck.reductions import split_ladder
 from recheck.scalars import lower, upper
+from recheck.witness import Witness
 from tests.altering import altered, array, plus, times
 from tests.support import ROOT, measured_qpsk, psk, unbalanced_bb84
 
@@ -267,6 +270,21 @@ def test_a_state_must_fit_spare_intervals(certificate, key):
     assert "states" in json.loads(certificate("pooled").read_bytes())["signed"]["witness"]
     with pytest.raises(NotProved, match=rf"check state is false.*measured\[1\].{key}$"):
         recheck.recheck(altered(certificate("pooled"), spare(1, **{key: ["0.5", "1"]})))
+
+
+@pytest.mark.parametrize("key", ["n", "n2"])
+def test_a_near_miss_of_a_spare_interval_counts_as_widening(certificate, precise, cli, tmp_path, key):
+    """The interval starts 4.5e-10 above the state's value, in the units of check state."""
+    signed = parse(altered(certificate("pooled"), spare(1)))
+    link = Link(signed["statement"])
+    group, state = link.spares[0], State(link, Witness(signed["witness"], link).exhibits[0])
+    observable = group.first if key == "n" else group.uninverted
+    low, high = observable.span  # of the stated -1 and 1
+    start = 2 * (lower(state.value(observable)) + Fraction("4.5e-10") - low) / (high - low) - 1
+    data = altered(certificate("pooled"), spare(1, **{key: [f"{float(start):.16f}", "1"]}))
+    (tmp_path / "near.json").write_bytes(data)
+    for verdict in (recheck.recheck(data), json.loads(cli("verify", "near.json", "--json").stdout)):
+        assert 4.4e-10 < float(verdict["widening"]) < 4.7e-10
 
 
 def test_a_conflict_within_the_tolerance_gains_nothing(certificate):
