@@ -167,7 +167,8 @@ class Tables:
         for method, key_map in KEY_MAPS.items():
             name, tally = method.replace(" ", "-"), method == "tally"
             links = [link(km) for km in (5, 15, 30, 55, 90, 125)]
-            bounds = self.sweep(f"finite-{name}-limit", links, FINITE, settings=key_map | {CUTOFF: 8})
+            moments = key_map | {CUTOFF: 8, "proof.quadratures": True}
+            bounds = self.sweep(f"finite-{name}-limit", links, FINITE, settings=moments)
             points = [{ROUNDS: n, **link(km)} for n, reach in BLOCK_DISTANCES[method].items() for km in reach]
             settings = key_map | {"finite.tally": tally, CUTOFF: 15 if tally else 12}
             for verdict in bounds + self.sweep(f"finite-{name}", points, FINITE, settings=settings):
