@@ -141,7 +141,7 @@ class Verdict:
         rows.append(("rests on", self.basis))
         widened = f", widened by at most {self.widening:.1e}" if self.widening else ""
         fit = f"a state fits the constraints{widened}" if self.consistent else "not proved"
-        rows.append(("consistency", fit))
+        rows.append(("consistency", f"proved: {fit}" if self.status == "proved" else fit))
         if figures := link_figures(self.statement.get("data", {})):
             rows.append(("link", "as recorded, not proved: " + "; ".join(" ".join(figure) for figure in figures[:2])))
         if leans := [f"{s.input} (±{s.step:g} may cost {s.cost:.1e})" for s in self.sensitivities[:3]]:

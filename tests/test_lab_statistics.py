@@ -255,7 +255,8 @@ def test_the_walk_through_certifies_a_positive_rate_below_the_channels_own(cli, 
         assert "normal approximation" in words
         assert "no finite-size security proof" in words
     assert cli("rate", "m.toml", "-o", "m.json").returncode == 0
-    assert cli("verify", "m.json", "--strict").returncode == 0
+    verified = cli("verify", "m.json", "--strict")
+    assert verified.returncode == 0 and "consistency     proved" in verified.stdout
 
     verdict = certify.Certificate.load(tmp_path / "m.json").verify()
     own = certify.rate(LAB_LINK, settings={"proof.cutoff": 5}).verify()

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -294,3 +295,21 @@ def test_a_table_saved_by_a_spreadsheet_still_agrees(stored, faults):
     lines = [header.upper(), "", *(line.replace(";0.", ";0,") for line in body), ";;;"]
     (stored / "rates.csv").write_bytes("\r\n".join(lines).encode("utf-16"))
     assert faults(stored) == []
+
+
+def test_a_released_sweep_over_the_key_map_keeps_its_idle_counts(tmp_path, faults):
+    folder = shutil.copytree(STORED.with_name("sweep-1-counted"), tmp_path / "old")
+    assert faults(folder) == []
+    plan, before = read_plan(folder), contents(folder, "*.json")
+    points = certify.sweep(plan.spec, list(map(plan.values, plan.points)), folder, jobs=1)
+    assert [point.reused for point in points] == [True, True]
+    assert contents(folder, "*.json") == before
+    assert faults(folder) == []
+
+    unswept = replace(plan, keys=("title",))  # here the counts stay, and so must match
+    statement = points[0].verdict.statement | {"title": "t"}
+    assert unswept.mismatch(("t",), statement) is None
+    statement["measured"][0]["counts"][0] = "1"
+    assert "counts[0]" in unswept.mismatch(("t",), statement)
+    moved = read_spec(plan.spec, {"key_map.postselect_amplitude": 0})
+    assert replace(unswept, spec=moved).conflict(unswept) is None

@@ -67,7 +67,7 @@ class Plan:
             expected = _values(load_spec(self.tables(point), found))
         except InputError as error:
             return str(error)
-        return next(_differences(_without_choices(stated, expected), expected), None)
+        return next(_differences(_without_choices(_without_idle_counts(stated, expected), expected), expected), None)
 
     def conflict(self, earlier: Plan) -> str | None:
         """Why this sweep is not the earlier one, nor the earlier one with more points."""
@@ -79,7 +79,7 @@ class Plan:
         if self.solver != earlier.solver:
             return f"its solver is {quote(earlier.solver)}"
         before, now = (_values(plan.tables(earlier.points[0])) for plan in (earlier, self))
-        if difference := next(_differences(before, now), None):
+        if difference := next(_differences(_without_idle_counts(before, now), now), None):
             return f"its {difference}"
         dropped = set(earlier.points).difference(self.points)
         return f"it also has the point {self.describe(min(dropped))}" if dropped else None
@@ -98,6 +98,13 @@ def _values(tables: dict[str, Any]) -> dict[str, Any]:
 
         tables = repack(tables)
     return flatten(tables)
+
+
+def _without_idle_counts(stated: Mapping[str, Any], spec: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Under a stated leak, changing the key map drops the counts. An earlier release kept them, and they add no key."""
+    if "reconciliation.leak" not in spec or any(".counts[" in key for key in spec):
+        return stated
+    return {key: value for key, value in stated.items() if ".counts[" not in key}
 
 
 def _without_choices(stated: Mapping[str, Any], spec: Mapping[str, Any]) -> dict[str, Any]:

@@ -66,7 +66,9 @@ def test_each_number_of_a_verdict_is_rounded_its_safe_way():
     labels = ("key rate", "entropy H(Z|E)", "leak", "weight W", "correction Δ")
     for label, sign, value in zip(labels, "≥≥≤≤≤", numbers.values(), strict=True):
         assert rows[label].startswith(f"{sign} {value} ")
-    assert (rows["title"], rows["assumes"]) == ("a\\x1b[2J", "A.") and rows["consistency"].startswith("a state fits")
+    assert (rows["title"], rows["assumes"]) == ("a\\x1b[2J", "A.")
+    assert rows["consistency"] == "proved: a state fits the constraints"
+    assert dict(concluded("0", arb(1), conditions=["A doubt."]).details())["consistency"].startswith("a state fits")
     assert concluded("-1/6", arb(1)).key_rate == Decimal("-0.166666666667")
 
 
