@@ -145,7 +145,7 @@ def test_sign_refuses_a_false_claim(cli, saved, tmp_path):
         ["rate", "spec.toml", "-o", "cert.json", "--solver", "newton"],
         ["rate", "spec.toml", "-o", "cert.json", "--key", "key", "--unsigned"],
         ["rate", "spec.toml", "-o", "absent/cert.json"],
-        ["rate", "cert.json", "-o", "other.json"],
+        ["rate", "cert.json", "-o", "cert.json"],
         ["init", "bb84"],
     ],
     ids=" ".join,

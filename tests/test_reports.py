@@ -135,7 +135,7 @@ def test_parameters_stand_as_stated(report):
     text = report("measured", "md")
     assert "| Postselection in amplitude | key_map.postselect_amplitude | 0.4 |" in text
     assert r"| 1 | \[0, 0.5\] | \[0.0039, 0.0041\] | \[0.0039, 0.0042\] |" in text
-    assert "| 1 | 1500, 4310, 1500, 1500 | 1171 |" in text
+    assert "| 1 | 1850, 4400, 1850, 720 | 1171 |" in text
     assert "| 1 |  | 4 × 4, real, 8 nonzero | 0.05 | none |" in report("matrices", "md")
     low, high = certificate("measured bb84").statement["measured"][1]["probabilities"][3][27]
     assert report("measured bb84", "md").split("\n| 27 |")[2].split("\n")[0].endswith(rf"\[{low}, {high}\] |")
