@@ -82,7 +82,7 @@ def conclude_plan(checks: Checks, outcome: PlanOutcome, claim: PlanClaim, shared
     limit = None if limit is None or limit <= outcome.leak + LEAK_ROUNDING else limit
     if limit is not None:
         conditions.append(
-            f"The expected leak, {round_down(outcome.leak, 6):f}, is below the model's Shannon limit of"
+            f"The expected leak, {outcome.leak.mid().str(6, radius=False)}, is below the model's Shannon limit of"
             f" {round_up(limit, 6):f} bits per pulse, so no error correction reaches it. At the limit the expected key"
             f" would be {round_down(entropy - limit, 4):f}."
         )
