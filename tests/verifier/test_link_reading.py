@@ -13,7 +13,7 @@ from proofs.errors import InputError
 from proofs.protocols.dmcv import key_map, leak, moments, source
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.operators import Detector
-from proofs.protocols.dmcv.statement import read_link, require_faint
+from proofs.protocols.dmcv.statement import read_detector, read_link, require_faint
 from proofs.protocols.dmcv.statistics import read_statistics
 from proofs.reading.fields import Table
 from tests.verifier.small_links import MEASURED, SIMULATED, link, measured
@@ -226,3 +226,17 @@ def test_only_a_signal_may_give_both_second_moments():
     assert data.spare == [moments.Group(0, (1, 1), (2, 2))]
     with pytest.raises(InputError, match="exactly one of"):
         moments.read_group(Table(both, "pooled"), None, IDEAL)
+
+
+@pytest.mark.parametrize("efficiency", ["0", "-0.5", "1.01"])
+def test_a_detectors_efficiency_is_above_zero_and_at_most_one(efficiency):
+    with pytest.raises(InputError, match=r"outside the allowed range \(0, 1\]"):
+        read_detector(Table({"detector": {"efficiency": efficiency}}, ""))
+
+
+def test_only_a_pilot_may_leave_out_its_counts():
+    rows = [{"centre": [x, "0"], "n": "0.01", "n2": "0.02"} for x in ("0.4", "-0.4")]
+    statement = {"source": {"states": "2", "amplitude": "0.5"}, "measured": rows}
+    assert read_link(Table(statement, ""), planned=True).statistics.signals[0].counts is None
+    with pytest.raises(InputError, match="counts is missing"):
+        read_link(Table(statement, ""))
