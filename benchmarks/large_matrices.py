@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import certify
 import proofs
-from tests.structured import phase_randomised, save_problem
+from tools.reference.structured import phase_randomised, save_problem
 
 
 def measure(phases: int) -> tuple[float, str]:

@@ -20,8 +20,8 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
 from proofs import InputError, limits  # noqa: E402
-from tests import hostile  # noqa: E402
-from tests.hostile import TINY, bb84, dmcv, exhibiting, grid, lossless, matrices, measured  # noqa: E402
+from tools.fuzzing import hostile  # noqa: E402
+from tools.fuzzing.hostile import TINY, bb84, dmcv, exhibiting, grid, lossless, matrices, measured  # noqa: E402
 
 SECONDS, MEGABYTES = 2, 200
 

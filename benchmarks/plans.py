@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import certify
-from certify import planning
 from certify.models.dmcv.exhibits import exact_problem
 from certify.models.finite import link
+from certify.rates import planning
 from certify.solver import barrier
 from certify.solver.finite import effects
 from certify.solver.problem import Observable

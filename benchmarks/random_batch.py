@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import certify
-from certify.estimator import Estimator
 from certify.specs import load_spec
+from certify.studies.trial_rates import Estimator
 from proofs import VerificationError
 
 ALLOWED = 1e-8  # bits

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from certify.lazy import on_demand
 
 if TYPE_CHECKING:
     from certify.blocks.keying import BlockCertificate, key
@@ -12,9 +13,9 @@ if TYPE_CHECKING:
     from certify.importing import import_problem
     from certify.lab.auditing import audit
     from certify.lab.capture import Capture
-    from certify.lab.estimation import MeasuredSpec, estimate
+    from certify.lab.measuring import MeasuredSpec, estimate
     from certify.lab.simulation import simulate
-    from certify.proving import rate
+    from certify.rates.proving import rate
     from certify.reports import write_report
     from certify.studies.plotting import plot
     from certify.studies.search import optimise
@@ -40,30 +41,7 @@ __all__ = [
 ]
 
 # NumPy and the solver load on first use, so that commands which need neither start quickly.
-_HOMES = {
-    "BlockCertificate": "certify.blocks.keying",
-    "key": "certify.blocks.keying",
-    "audit": "certify.lab.auditing",
-    "Capture": "certify.lab.capture",
-    "Certificate": "certify.certificate",
-    "MeasuredSpec": "certify.lab.estimation",
-    "SolverError": "certify.errors",
-    "estimate": "certify.lab.estimation",
-    "import_problem": "certify.importing",
-    "rate": "certify.proving",
-    "simulate": "certify.lab.simulation",
-    "write_report": "certify.reports",
-    "SweepPoint": "certify.studies.sweeping",
-    "optimise": "certify.studies.search",
-    "plot": "certify.studies.plotting",
-    "sweep": "certify.studies.sweeping",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'certify' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = on_demand(__name__)
 
 
 def __dir__() -> list[str]:

@@ -8,11 +8,9 @@ import os
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from certify.doors.proving import Proof, Verdict, conclude, prove
+from certify.doors.reading import certificate_bytes, document, read_file
 from certify.files import write_atomic
-from proofs import files
-from proofs.reading import document
-from proofs.verdict import Verdict
-from proofs.verifier import Proof, conclude, prove
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -33,7 +31,7 @@ class Certificate(dict[str, Any]):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
         """Read a certificate. This verifies nothing."""
-        return cls(document.parse(files.read_file(path)))
+        return cls(document.parse(read_file(path)))
 
     @classmethod
     def _from_proof(cls, signed: dict[str, Any], proof: Proof) -> Certificate:
@@ -61,7 +59,7 @@ class Certificate(dict[str, Any]):
 
     def verify(self) -> Verdict:
         """As `proofs.verify`, but a statement and witness that were proved before are not proved again."""
-        parsed = document.parse(files.certificate_bytes(self))
+        parsed = document.parse(certificate_bytes(self))
         if self._proved is None or self._proved[0] != self._fingerprint():
             self._proved = self._fingerprint(), prove(parsed["signed"]["statement"], parsed["signed"]["witness"])
         return conclude(parsed, self._proved[1], None)

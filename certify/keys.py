@@ -13,10 +13,9 @@ from pathlib import Path
 from cryptography.exceptions import InvalidTag, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from certify.doors.origin import KEY_PREFIX, signatures
 from certify.files import check_writable, detect_encoding
-from proofs import signatures
 from proofs.errors import InputError
-from proofs.signers import KEY_PREFIX
 
 __all__ = [
     "default_key",

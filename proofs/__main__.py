@@ -1,3 +1,3 @@
-from proofs.command import main
+from proofs.frontend.command import main
 
 raise SystemExit(main())

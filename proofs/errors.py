@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from proofs.verdict import Verdict
+from typing import Any
 
 
 class VerificationError(Exception):
@@ -47,11 +44,11 @@ class PlanNeeded(InputError):
 
 
 class SignatureError(VerificationError):
-    """The bound in `verdict` is proved, but a signature is invalid or no listed key signed it."""
+    """The bound in `verdict`, a `Verdict`, is proved, but a signature is invalid or no listed key signed it."""
 
     exit_code = 3
 
-    def __init__(self, message: str, verdict: Verdict) -> None:
+    def __init__(self, message: str, verdict: Any) -> None:
         super().__init__(message)
         self.verdict = verdict
 

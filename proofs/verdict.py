@@ -8,11 +8,11 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from proofs.origin.signatures import Signer
 from proofs.protocols.records import link_figures
 from proofs.protocols.sensitivity import Sensitivity
 from proofs.reading.document import FORMAT, UNIT
 from proofs.reading.fields import printable
-from proofs.signatures import Signer
 
 DIGITS = 12
 _GRAIN = 10**45  # a ball's end is first rounded to this many parts, so that no exponent is out of bounds

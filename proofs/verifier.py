@@ -22,13 +22,13 @@ from proofs.errors import InputError, PlanNeeded, SignatureError
 from proofs.keys.block import BlockVerdict, conclude_block, is_block, read_block
 from proofs.keys.concluding import conclude_plan, read_plan_claim
 from proofs.keys.plan import PlanVerdict
+from proofs.origin.signatures import check_signatures
+from proofs.origin.signers import AllowedSigner
 from proofs.protocols import read_statement, records, sensitivity
 from proofs.protocols.common import Outcome
 from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import Table
-from proofs.signatures import check_signatures
-from proofs.signers import AllowedSigner
 from proofs.verdict import DIGITS, NO_STATE, Verdict, decimal, round_down, round_up
 
 PRECISION = 128

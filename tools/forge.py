@@ -15,8 +15,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from tests.forging import faults, targets
-from tests.forging.search import Forgery, climb
+from tools.forging import faults, targets
+from tools.forging.search import Forgery, climb
 
 
 def search(name: str, examples: int, seed: int, without: str | None) -> bool:

@@ -28,7 +28,7 @@ def fuzz(target: str, seconds: int, seed: int, folder: Path) -> None:
     untraced = ["proofs.core.balls", "proofs.core.definite", "proofs.protocols.dmcv.operators"]
     with atheris.instrument_imports(include=["proofs", "certify", "tomllib"], exclude=untraced):
         from proofs import limits
-        from tests.fuzzing import READERS
+        from tools.fuzzing.readers import READERS
 
     reader, corpus = READERS[target], folder / target
     corpus.mkdir(parents=True, exist_ok=True)
@@ -59,7 +59,7 @@ def main() -> None:
     if options.seconds < 1:
         parser.error("--seconds must be at least 1")
     if options.replay:
-        from tests.fuzzing import READERS
+        from tools.fuzzing.readers import READERS
 
         READERS[options.target].check(options.replay.read_bytes())
     else:

@@ -1,6 +1,6 @@
 """Mutation testing of the verifier: `python tools/mutate.py`. docs/mutation.md has the method.
 
-The tests of tests/verifier run once on a copy of proofs/, which shows the lines that each one reaches. Each mutant then
+The tests of tests/proofs run once on a copy of proofs/, which shows the lines that each one reaches. Each mutant then
 lives in a fork of that process until a test fails. Exit status: 0 if every survivor is explained in
 mutation_survivors.toml, 1 if one is not, and 2 if the run says nothing.
 """
@@ -44,6 +44,7 @@ BRIEF_SECONDS = 0.25  # of tests, for a mutant that is already explained
 SURVIVED, FAILED, BROKEN = 0, 10, 11
 START = struct.Struct("qd")
 UNUSED_PLUGINS = ("cacheprovider", "faulthandler", "logging", "warnings")
+UNUSED_TESTS = [f"--ignore={ROOT / 'tests' / 'proofs' / name}" for name in ("origin", "frontend")]  # no mutant is there
 
 
 def module_of(file: str) -> Any:
@@ -264,7 +265,7 @@ def main() -> int:
         seconds = {mutant.key: BRIEF_SECONDS if mutant.key in brief else options.seconds for _, mutant in chosen}
         mutator = Mutator(copy, chosen, seconds, options.jobs)
         quiet = ["-qq", "-s", "--assert=plain", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]
-        if pytest.main([*quiet, str(ROOT / "tests" / "verifier")], [mutator]) != 0:
+        if pytest.main([*quiet, str(ROOT / "tests" / "proofs"), *UNUSED_TESTS], [mutator]) != 0:
             return 2
     return 1 if report(chosen, mutator.fates, explained) else 0
 

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from certify.arrayfiles.framing import check_framing
 from certify.arrayfiles.kinds import Kind
+from certify.doors.reading import quote
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 MOST_NAMES = 10_000
 DEEPEST = 8

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from certify.blocks.counts import holds_counts
 from certify.blocks.keying import key
+from certify.doors.proving import BlockVerdict, PlanVerdict
+from certify.doors.reading import printable
 from certify.lab.auditing import CHECK, Audit
 from proofs.errors import InputError, NotProved
-from proofs.keys.block import BlockVerdict
-from proofs.keys.plan import PlanVerdict
-from proofs.reading.fields import printable
 
 
 def recount(plan: PlanVerdict, block: BlockVerdict, files: Mapping[str, Path], report: Callable[[str], None]) -> Audit:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 from flint import arb
 
+from certify.doors.statements import DmcvPlan, usual_counts
 from certify.lab.batch import Batch
 from certify.lab.diagnosis import RefusedSamples
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.solver.problem import Array
-from proofs.protocols.finite.choices import usual_counts
-from proofs.protocols.finite.dmcv import DmcvPlan
 
 PREDICTABLE = (
     "An eavesdropper who can foresee them may learn the key, so draw each one at random, and keep the pulses in the"

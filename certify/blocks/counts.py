@@ -11,13 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from certify.doors.proving import PlanVerdict
+from certify.doors.reading import Table, integer, quote, read_file, sequence
 from certify.files import decode_text, detect_encoding
 from certify.specs.syntax import read_spec_text, tidy
 from proofs import limits
 from proofs.errors import InputError
-from proofs.files import read_file
-from proofs.keys.plan import PlanVerdict
-from proofs.reading.fields import Table, integer, quote, sequence
 
 MOST_TITLE_LINES = 20
 _SEPARATORS = (",", ";", "\t", "|", None)

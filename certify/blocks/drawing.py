@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from certify.blocks.plans import open_plan
+from certify.doors.proving import PlanVerdict
 from certify.files import check_writable, write_atomic
 from certify.lab.options import Number
 from certify.specs import Spec
 from proofs.errors import InputError
-from proofs.keys.plan import PlanVerdict
 
 
 def draw_counts(plan: PlanVerdict, generator: np.random.Generator) -> list[int]:

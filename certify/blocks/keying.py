@@ -13,20 +13,15 @@ from certify.blocks.counts import holds_counts, load_counts, read_counts
 from certify.blocks.plans import Plan, PlanSource, open_plan
 from certify.blocks.samples import Calibrating, Counted, count_samples
 from certify.certificate import Certificate
+from certify.doors.proving import DIGEST_BITS, BlockVerdict, PlanVerdict, require_rounds, verify_block
+from certify.doors.reading import Range, Table, certificate_bytes, document, number
+from certify.doors.statements import DmcvPlan
 from certify.lab.capture import Capture, Files
 from certify.lab.diagnosis import RefusedSamples
 from certify.lab.options import Number
 from certify.specs.syntax import tidy
 from proofs import limits
-from proofs.core.length import require_rounds
 from proofs.errors import InputError
-from proofs.files import certificate_bytes
-from proofs.keys.block import DIGEST_BITS, BlockVerdict
-from proofs.keys.plan import PlanVerdict
-from proofs.protocols.finite.dmcv import DmcvPlan
-from proofs.reading import document
-from proofs.reading.fields import Range, Table, number
-from proofs.verifier import verify_block
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey

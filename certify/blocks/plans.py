@@ -19,19 +19,13 @@ from typing import Any
 
 import proofs
 from certify.certificate import Certificate
+from certify.doors.origin import check_signatures
+from certify.doors.proving import PlanVerdict, Verdict, is_block, working_precision
+from certify.doors.reading import certificate_bytes, document
+from certify.doors.statements import DmcvPlan, MatricesPlan, read_statement
 from certify.files import write_atomic
 from certify.keys import default_key_path
 from proofs.errors import InputError, SignatureError
-from proofs.files import certificate_bytes
-from proofs.keys.block import is_block
-from proofs.keys.plan import PlanVerdict
-from proofs.protocols import read_statement
-from proofs.protocols.finite.dmcv import DmcvPlan
-from proofs.protocols.finite.matrices import MatricesPlan
-from proofs.reading import document
-from proofs.signatures import check_signatures
-from proofs.verdict import Verdict
-from proofs.verifier import working_precision
 
 PlanSource = Verdict | Mapping[str, Any] | bytes | str | os.PathLike[str]
 

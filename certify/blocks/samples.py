@@ -10,6 +10,8 @@ from certify.blocks.choices import Neighbours, require_planned_signals
 from certify.blocks.counts import Counts
 from certify.blocks.plans import Plan
 from certify.blocks.sorting import Sorter
+from certify.doors.proving import pilot_digests, require_rounds
+from certify.doors.statements import DmcvPlan, link_figures
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture, Files
@@ -17,11 +19,7 @@ from certify.lab.diagnosis import Monitor, RefusedSamples
 from certify.lab.options import Number
 from certify.lab.receiver import Receiver, read_receiver
 from certify.models.common import double
-from proofs.core.length import require_rounds
 from proofs.errors import InputError
-from proofs.keys.block import pilot_digests
-from proofs.protocols.finite.dmcv import DmcvPlan
-from proofs.protocols.records import link_figures
 
 SECRET = "the raw samples reveal the key: keep them as secret as the key, or destroy them. Publish only the certificate"
 FITTED = "use such an option from the next block on: no plan covers a correction fitted to the block's own samples"

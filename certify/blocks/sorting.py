@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from certify.doors.statements import DmcvPlan, Sectors, key_partition, probe_partition
 from certify.lab.batch import Batch
 from certify.lab.sums import key_symbols
 from certify.models.common import double
@@ -13,9 +14,6 @@ from certify.models.dmcv import geometry
 from certify.models.dmcv.outcomes import displacements
 from certify.solver.problem import Array
 from proofs.errors import InputError
-from proofs.protocols.dmcv.key_map import Sectors
-from proofs.protocols.finite.cells import key_partition, probe_partition
-from proofs.protocols.finite.dmcv import DmcvPlan
 
 
 class Sorter:

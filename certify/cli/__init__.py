@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from certify.cli import blocks, importing, lab, rate, recheck, report, signing, studies, verify
-from proofs.command import tolerate_any_terminal
+from certify.doors.proving import tolerate_any_terminal
+from certify.doors.reading import printable
 from proofs.errors import VerificationError
-from proofs.reading.fields import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(rate.init)

@@ -9,13 +9,10 @@ from typing import Any
 
 from certify.blocks.auditing import recount
 from certify.cli import common
+from certify.doors.proving import BlockVerdict, Ledger, PlanVerdict, Result, Verdict, check_file, exit_status
+from certify.doors.reading import printable
 from certify.lab import auditing
-from proofs.command import Ledger, Result, check_file, exit_status
 from proofs.errors import InputError, VerificationError
-from proofs.keys.block import BlockVerdict
-from proofs.keys.plan import PlanVerdict
-from proofs.reading.fields import printable
-from proofs.verdict import Verdict
 
 
 @dataclass(frozen=True)

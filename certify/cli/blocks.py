@@ -9,7 +9,7 @@ import typer
 
 from certify.cli import capture as reading
 from certify.cli import common
-from proofs.command import Result
+from certify.doors.proving import Result
 
 
 def key(

@@ -13,16 +13,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from proofs.command import STRICT, Result
+from certify.doors.proving import STRICT, PlanVerdict, Result
+from certify.doors.reading import printable
 from proofs.errors import InputError, VerificationError
-from proofs.keys.plan import PlanVerdict
-from proofs.reading.fields import printable
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
     from certify.certificate import Certificate
-    from proofs.verdict import Verdict
+    from certify.doors.proving import Verdict
 
 PASSPHRASE_VARIABLE = "QKD_CERTIFY_PASSPHRASE"
 NOTABLE_GAP = 1e-8  # bits

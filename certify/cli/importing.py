@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from certify.cli import common
-from proofs.reading.fields import printable
+from certify.doors.reading import printable
 
 
 def import_problem(

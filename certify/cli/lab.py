@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from certify.cli import capture, common
-from proofs.protocols.records import recorded_files
-from proofs.reading.fields import printable
+from certify.doors.reading import printable
+from certify.doors.statements import recorded_files
 
 
 def estimate(
@@ -37,7 +37,7 @@ def estimate(
 
     The intervals use a normal approximation. They are no finite-size security proof.
     """
-    from certify.lab import estimation
+    from certify.lab import measuring
     from certify.lab.capture import Capture
     from certify.specs.settings import parse_settings
 
@@ -51,9 +51,9 @@ def estimate(
         delay=delay,
         first_signal=first_signal,
     )
-    estimation.check_output(output, spec, *run.paths, *(vacuum or ()), *(dark or ()))
+    measuring.check_output(output, spec, *run.paths, *(vacuum or ()), *(dark or ()))
     with common.progress_line() as progress:
-        result = estimation.estimate(
+        result = measuring.estimate(
             run,
             spec,
             vacuum_variance=vacuum_variance,

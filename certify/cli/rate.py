@@ -37,8 +37,8 @@ def rate(
     as_json: common.JsonOption = False,
 ) -> None:
     """Prove a lower bound on a spec's key rate, and write the signed certificate. With a finite table, write a plan."""
-    from certify import advice, proving
     from certify.files import check_writable
+    from certify.rates import advice, proving
     from certify.specs import load_spec
     from certify.specs.settings import parse_settings
 

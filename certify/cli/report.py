@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from certify.cli import common
-from proofs.command import Result
+from certify.doors.proving import Result
+from certify.doors.reading import printable
 from proofs.errors import NotProved, SignatureError
-from proofs.reading.fields import printable
 
 
 def report(

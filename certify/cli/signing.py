@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from certify.cli import common
+from certify.doors.reading import printable
 from proofs.errors import InputError
-from proofs.reading.fields import printable
 
 
 def keygen(

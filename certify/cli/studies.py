@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from certify.cli import common
-from proofs.command import Result
-from proofs.reading.fields import printable
+from certify.doors.proving import Result
+from certify.doors.reading import printable
 
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Processes to use; by default one for each core.")
@@ -29,7 +29,7 @@ def optimise(
 ) -> None:
     """Search for the parameters with the highest rate, and certify the best point."""
     from certify.files import check_writable
-    from certify.proving import choose_solver
+    from certify.rates.proving import choose_solver
     from certify.specs import read_spec
     from certify.specs.settings import parse_settings
     from certify.studies import search

@@ -11,10 +11,9 @@ import typer
 
 from certify.cli import common
 from certify.cli.studies import JobsOption
-from proofs.command import Ledger, Result, check_file, exit_status
+from certify.doors.proving import Ledger, Result, check_file, exit_status
+from certify.doors.reading import printable, read_signers
 from proofs.errors import InputError
-from proofs.files import read_signers
-from proofs.reading.fields import printable
 
 _SHARED_DETAILS = ("condition", "warning", "rests on", "assumes", "", "signer")
 

@@ -10,20 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from certify.arrayfiles.packing import pack_sparingly
+from certify.doors.proving import working_precision
+from certify.doors.reading import UNIT_INTERVAL, number, printable, read_file, require_small
+from certify.doors.statements import LEAK, Matrices, read_statement
 from certify.importing.constraints import check_constraints
 from certify.importing.layout import read_lists
 from certify.models.common import double
 from certify.models.matrices import choose_blocks
-from certify.packing import pack_sparingly
 from certify.specs.kraus import effects_from_kraus
 from certify.specs.syntax import dump_spec, tidy
-from proofs.files import read_file
-from proofs.protocols import read_statement
-from proofs.protocols.common import LEAK
-from proofs.protocols.matrices import Matrices
-from proofs.reading.document import require_small
-from proofs.reading.fields import UNIT_INTERVAL, number, printable
-from proofs.verifier import working_precision
 
 __all__ = ["import_problem"]
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from certify.arrayfiles.packing import Sparse
 from certify.errors import Infeasible
-from certify.packing import Sparse
 from certify.solver.problem import Array
 from certify.solver.spectral import svd
 

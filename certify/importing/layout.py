@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from certify.arrayfiles.packing import Sparse
 from certify.arrayfiles.whole import is_npz, read_variables
-from certify.packing import Sparse
 from certify.solver.problem import Array
 from certify.specs.matrices import ROUNDING, Named, as_doubles, as_matrix, hermitian_part
 from proofs import limits

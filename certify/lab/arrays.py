@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from certify.arrayfiles.streamed import Variable
+from certify.doors.reading import quote
 from certify.lab.batch import BATCH_ROWS
 from certify.lab.columns import MAPPING, Choice, Run, Wanted, listing, readings, settle, unnamed_roles, with_test
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 BATCH_BYTES = 2**23
 WIDEST = 64

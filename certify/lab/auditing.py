@@ -12,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.proving import Verdict
+from certify.doors.reading import printable
+from certify.doors.statements import FILE_KEYS, NOTES, Link, recorded_files
 from certify.lab import intervals
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture, Files
 from certify.lab.comparing import differences, same_sentence, same_shades
 from certify.lab.diagnosis import Diagnosis
-from certify.lab.estimation import measure
 from certify.lab.links import read_dmcv
+from certify.lab.measuring import measure
 from certify.lab.options import read_confidence, read_vacuum_variance
 from certify.lab.reading import blaming, open_hashed
 from certify.lab.receiver import Receiver, read_receiver
@@ -28,10 +31,6 @@ from certify.models.dmcv import geometry
 from certify.solver.problem import Array
 from certify.specs.syntax import tidy
 from proofs.errors import InputError, NotProved
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.records import FILE_KEYS, NOTES, recorded_files
-from proofs.reading.fields import printable
-from proofs.verdict import Verdict
 
 CHECK = "samples"
 MOST_SHOWN = 3

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.reading import printable, quote
+from certify.doors.statements import CAPTURES
 from certify.lab import options
 from certify.lab.batch import BATCH_ROWS, FILE_UNITS, PIECE_ROWS, Batch, Scale
 from certify.lab.columns import BOB_ROLES, Wanted
@@ -23,8 +25,6 @@ from certify.lab.streams import Rows, Stream, count
 from certify.lab.symbols import Symbols
 from certify.solver.problem import Array
 from proofs.errors import InputError
-from proofs.protocols.records import CAPTURES
-from proofs.reading.fields import printable, quote
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]

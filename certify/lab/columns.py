@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
+from certify.doors.reading import quote
 from certify.solver.problem import Array
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 ALICE_ROLES, BOB_ROLES = ("signal", "alice_x", "alice_p"), ("outcome", "x", "p")
 PLAIN = {"signal": "signal", "x": "x", "p": "p"}

@@ -8,7 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from proofs.reading.fields import quote
+from certify.doors.reading import quote
 
 _NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,3})?|-?[0-9]+/[1-9][0-9]*", re.IGNORECASE)
 _FIGURE = re.compile(r"([+-]?[0-9]{1,30}\.[0-9]{1,30})")

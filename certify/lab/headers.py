@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TextIO
 
+from certify.doors.reading import quote
 from certify.lab.columns import MAPPING, Wanted, listing, readings, settle, unnamed_roles, with_test
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 LINE_CHARACTERS = 2**16
 TITLE_LINES = 1000

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.statements import Psk, Source
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture
 from certify.lab.strata import Strata
@@ -18,7 +19,6 @@ from certify.models.dmcv import geometry
 from certify.solver.problem import Array
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.dmcv.source import Psk, Source
 
 CENTRE_PLACES, MOMENT_PLACES = 6, 8
 SYMMETRIC_PLACES = 16  # for rotations that take no short decimal to another

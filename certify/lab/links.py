@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from certify.doors.proving import working_precision
+from certify.doors.reading import quote
+from certify.doors.statements import Covariance, Dmcv, DmcvPlan, KeyMap, Link, Optics, UnmappedLink, read_statement
 from proofs.errors import InputError
-from proofs.protocols import read_statement
-from proofs.protocols.covariance import Covariance
-from proofs.protocols.covariance.statement import UnmappedLink
-from proofs.protocols.dmcv import Dmcv
-from proofs.protocols.dmcv.key_map import KeyMap
-from proofs.protocols.dmcv.statement import Link, Optics
-from proofs.protocols.finite.dmcv import DmcvPlan
-from proofs.reading.fields import quote
-from proofs.verifier import working_precision
 
 
 def read_dmcv(tables: dict[str, Any]) -> Link | UnmappedLink:

@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
+from certify.doors.reading import near_miss, quote
+from certify.doors.statements import ROLES
 from certify.specs.syntax import tidy
 from proofs.errors import InputError
-from proofs.protocols.records import ROLES
-from proofs.reading.fields import near_miss, quote
 
 Number = str | float | Decimal
 

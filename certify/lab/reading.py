@@ -17,11 +17,11 @@ from typing import Any
 
 from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
 from certify.arrayfiles.streamed import open_variables
+from certify.doors.reading import printable, quote
 from certify.lab import arrays, tables
 from certify.lab.columns import Run, Wanted
 from certify.lab.hashing import HashedFile
 from proofs.errors import InputError
-from proofs.reading.fields import printable, quote
 
 SPARE_BYTES = 2**28  # of the disk, left free when a file is unpacked
 

@@ -10,6 +10,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from certify.doors.reading import quote
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration, Noise, calibrate, trusted_noise
 from certify.lab.capture import Capture, Files, Reading
@@ -17,7 +18,6 @@ from certify.lab.columns import BOB_ROLES
 from certify.lab.diagnosis import Screen
 from certify.lab.options import Number, read_vacuum_variance
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 
 @dataclass

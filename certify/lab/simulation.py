@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from certify.doors.statements import Optics, Simulated
 from certify.files import atomic_output, check_writable
 from certify.lab.batch import BATCH_ROWS
 from certify.lab.links import read_dmcv
@@ -24,8 +25,6 @@ from certify.models.dmcv.outcomes import displacements
 from certify.solver.problem import Array
 from certify.specs import Spec, load_spec, read_spec
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Optics
-from proofs.protocols.dmcv.statistics import Simulated
 
 RECORD = np.dtype([("signal", "u1"), ("x", "<f4"), ("p", "<f4")])
 WIDE_RECORD = np.dtype([("signal", "<u2"), *RECORD.descr[1:]])  # for over 256 signals
@@ -82,7 +81,7 @@ def _test_fraction(tables: dict[str, Any], progress: Callable[[str], None] | Non
     """The stated one, or else the one that `certify rate` chooses."""
     if "test_fraction" in tables["finite"]:
         return float(Fraction(tables["finite"]["test_fraction"]))
-    from certify.planning import draft_plan
+    from certify.rates.planning import draft_plan
     from certify.solver.barrier import numerics, silent
 
     (progress or silent)("choosing the test fraction, as for the plan; simulating from the plan itself is quicker")

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from certify.doors.statements import Band, KeyMap, Sectors
 from certify.lab.batch import Batch
 from certify.models.common import double
 from certify.solver.problem import Array
 from proofs import limits
-from proofs.protocols.dmcv.key_map import Band, KeyMap, Sectors
 
 TERMS = ("one", "u", "v", "s", "uv", "d", "su", "sv", "ss")  # d is u² − v², and the other names are products
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.reading import quote
 from certify.files import detect_encoding
 from certify.lab.columns import Run, Wanted
 from certify.lab.headers import COMPLEX, NUMBER, Header, find_header, finish_line, is_comment, split
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 BLOCK_CHARACTERS = 2**19
 

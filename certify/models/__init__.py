@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from certify.doors.proving import working_precision
+from certify.doors.statements import Bb84, Dmcv, Matrices, read_statement
 from certify.models import bb84, dmcv, matrices
 from certify.solver.problem import Model
-from proofs.protocols import read_statement
-from proofs.protocols.bb84 import Bb84
-from proofs.protocols.dmcv import Dmcv
-from proofs.protocols.matrices import Matrices
-from proofs.verifier import working_precision
 
 
 def build_model(statement: Mapping[str, Any]) -> Model:

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from certify.doors.statements import CROSS_CLICKS, OUTCOMES, Channel, Setup
 from certify.errors import Infeasible, SolverError
 from certify.models.common import double, transmittance
 from certify.solver import states
@@ -30,8 +31,6 @@ from certify.solver.problem import (
     entropy_sum,
 )
 from proofs import limits
-from proofs.protocols.bb84.optics import CROSS_CLICKS, OUTCOMES
-from proofs.protocols.bb84.statement import Channel, Setup
 
 GATES = (2, 2, 1, 1)  # T1, T3, M0, M1, in the order of a pattern's bits
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from proofs.protocols.common import Line
+from certify.doors.statements import Line
 
 
 def exact(value: fmpq) -> Fraction:

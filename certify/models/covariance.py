@@ -9,21 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from certify.arrayfiles.packing import pack
+from certify.doors.proving import working_precision
+from certify.doors.statements import PARTS, Covariance, Measured, Simulated, UnmappedLink, read_statement
 from certify.models.common import double
 from certify.models.dmcv import geometry, moments
 from certify.models.dmcv.channels import Channel, gaussian_channels
 from certify.models.dmcv.outcomes import displacements
 from certify.models.mutual_information import choose_grid
-from certify.packing import pack
 from certify.solver.problem import Array, dagger
 from certify.solver.spectral import svd
 from proofs import limits
-from proofs.protocols import read_statement
-from proofs.protocols.covariance import Covariance
-from proofs.protocols.covariance.holevo import PARTS
-from proofs.protocols.covariance.statement import UnmappedLink
-from proofs.protocols.dmcv.statistics import Measured, Simulated
-from proofs.verifier import working_precision
 
 MARGIN = 1e-13  # by which JJ† stays below 1
 NEGLECTED = 1e-15  # the weight of Alice's mode past its last level

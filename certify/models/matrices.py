@@ -11,6 +11,9 @@ from itertools import chain
 
 import numpy as np
 
+from certify.doors.reading import Hermitian, Listing
+from certify.doors.statements import Matrices
+from certify.doors.statements import Observable as Stated
 from certify.errors import Infeasible
 from certify.models.common import double
 from certify.solver import states
@@ -31,9 +34,6 @@ from certify.solver.problem import (
 from certify.solver.spectral import eigh
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.matrices import Matrices
-from proofs.protocols.matrices import Observable as Stated
-from proofs.reading.hermitian import Hermitian, Listing
 
 ROUNDING = 1e-15
 NARROW = 1e-11  # an interval this narrow, against its matrix, only allows for rounding

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from certify.doors.proving import Verdict
 from certify.files import check_writable, write_atomic
 from certify.reports import html, latex, markdown
 from certify.reports.evidence import gather
 from proofs.errors import InputError
-from proofs.verdict import Verdict
 
 __all__ = ["write_report"]
 

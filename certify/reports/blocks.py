@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from proofs.reading.fields import printable
+from certify.doors.reading import printable
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from importlib import metadata
 
+from certify.doors.proving import Verdict
+from certify.doors.reading import UNIT
 from certify.reports import plans
 from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section, figure
 from certify.reports.evidence import Evidence
 from certify.reports.parameters import PROTOCOLS, parameter_blocks
 from certify.reports.samples import sample_blocks
 from proofs import PlanVerdict
-from proofs.reading.document import UNIT
-from proofs.verdict import Verdict
 
 HEADING = "Key-rate certificate report"
 

@@ -8,12 +8,10 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from proofs.files import read_file, read_signers
-from proofs.protocols.records import recorded_files
-from proofs.reading import document
-from proofs.signatures import NAMESPACE, Signer, check_signatures
-from proofs.verdict import Verdict
-from proofs.verifier import verify_bytes
+from certify.doors.origin import NAMESPACE, Signer, check_signatures
+from certify.doors.proving import Verdict, verify_bytes
+from certify.doors.reading import document, read_file, read_signers
+from certify.doors.statements import recorded_files
 
 Name = str | os.PathLike[str]
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from certify.doors.proving import Verdict
+from certify.doors.reading import UNIT
 from certify.reports import plans
 from certify.reports.blocks import figure
 from certify.reports.content import cautions, verifier_name
@@ -11,8 +13,6 @@ from certify.reports.evidence import Evidence
 from certify.reports.latex_text import escape, typewriter
 from certify.reports.parameters import PROTOCOLS, settings, spelled
 from proofs import PlanVerdict
-from proofs.reading.document import UNIT
-from proofs.verdict import Verdict
 
 PARAGRAPH_DIGITS, TABLE_DIGITS = 4, 8
 LONGEST_VALUE = 70  # characters; a longer value is left to the certificate

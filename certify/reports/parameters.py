@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from certify.doors.reading import read_hermitian
+from certify.doors.statements import OUTCOMES
 from certify.reports.blocks import Block, Paragraph, Rows
-from proofs.protocols.bb84.optics import OUTCOMES
-from proofs.reading.hermitian import read_hermitian
 
 MOST_LISTED = 40  # announcements or observables
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from certify.doors.proving import working_precision
 from certify.lab.links import key_map_of, read_dmcv
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.reports.blocks import Picture
-from proofs.verifier import working_precision
 
 SIDE, LEFT, TOP, PANEL = 270, 52, 26, 340  # pixels
 MOST_LABELS = 16

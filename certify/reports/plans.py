@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from certify.doors.reading import number
 from certify.reports.blocks import Block, Paragraph, Rows, figure
 from certify.reports.parameters import PROTOCOLS, spelled
 from proofs import PlanVerdict
-from proofs.reading.fields import number
 
 MOST_CLASSES = 300
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from certify.doors.statements import link_figures
 from certify.reports.blocks import Block, Paragraph, Rows
 from certify.reports.parameters import spelled
-from proofs.protocols.records import link_figures
 
 _CALIBRATION = {
     "offset": "Offset of x and p, in the files' units",

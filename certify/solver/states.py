@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from certify.arrayfiles.packing import pack
 from certify.errors import Infeasible, SolverError
-from certify.packing import pack
 from certify.solver import barrier
 from certify.solver.barrier import BREAKDOWNS, NEAR
 from certify.solver.formulation import Formulation

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.packing import pack
+from certify.arrayfiles.packing import pack
 from certify.solver.formulation import Multipliers, square_root
 from certify.solver.problem import Array, Problem, continuity, dagger
 from certify.solver.spectral import svd

@@ -7,15 +7,13 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from certify.doors.proving import working_precision
+from certify.doors.reading import Table, certificate_bytes, parse, read_file
+from certify.doors.statements import read_statement
 from certify.specs.rounding import mend_rounding
 from certify.specs.settings import apply_settings
 from certify.specs.syntax import read_spec_text, tidy
 from proofs.errors import InputError
-from proofs.files import certificate_bytes, read_file
-from proofs.protocols import read_statement
-from proofs.reading.document import parse
-from proofs.reading.fields import Table
-from proofs.verifier import working_precision
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 PROTOCOLS = ("dmcv", "unbalanced-bb84", "matrices")

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from certify.arrayfiles.packing import pack_sparingly
+from certify.doors.reading import Table, sequence
+from certify.doors.statements import EFFECT_SUM
 from certify.models.common import double
-from certify.packing import pack_sparingly
 from certify.solver.problem import Array, dagger
 from certify.specs.matrices import ROUNDING, Named, hermitian_part, read_matrix
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.matrices import EFFECT_SUM
-from proofs.reading.fields import Table, sequence
 
 MOST_ENTRIES = 2**24  # of all effects together, which are dense while they are computed
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from certify.arrayfiles.packing import pack_sparingly, unpack
+from certify.doors.reading import read_listing
 from certify.models.matrices import listed_doubles
-from certify.packing import pack_sparingly, unpack
 from certify.solver.problem import Array
 from proofs import limits
 from proofs.errors import InputError
-from proofs.reading.hermitian import read_listing
 
 ROUNDING = 1e-12  # the largest departure from Hermitian, from a projector or from orthogonal that counts as rounding
 MOST_ROWS = 8 * limits.DIMENSION

@@ -7,12 +7,11 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from certify.doors.reading import POSITIVE_UP_TO_ONE, Hermitian, number, read_hermitian, read_listing
+from certify.doors.statements import last_digit
 from certify.specs.syntax import MATRICES
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.sensitivity import last_digit
-from proofs.reading.fields import POSITIVE_UP_TO_ONE, number
-from proofs.reading.hermitian import Hermitian, read_hermitian, read_listing
 
 SINGLE_PRECISION = fmpq(1, 10**6)  # a sum this near 1 counts as rounded, however many digits are typed
 GROSS = fmpq(1, 10**3)  # and one this far off never does
@@ -73,8 +72,8 @@ def _hermitian(value: Any) -> Any:
         read_hermitian(value, "", None)
         return None
     except InputError:
+        from certify.arrayfiles.packing import pack_sparingly
         from certify.models.matrices import listed_doubles
-        from certify.packing import pack_sparingly
         from certify.specs.matrices import as_matrix, hermitian_part
 
     try:

@@ -8,9 +8,9 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from certify.doors.reading import quote
 from certify.specs.syntax import tidy
 from proofs.errors import InputError
-from proofs.reading.fields import quote
 
 # Setting a key removes the other ways of saying the same thing.
 _REPLACES = {

@@ -10,11 +10,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from certify.doors.reading import parse, printable, require_small, unique_keys
 from certify.files import decode_text
 from proofs import limits
 from proofs.errors import InputError
-from proofs.reading.document import parse, require_small, unique_keys
-from proofs.reading.fields import printable
 
 _FREE_TEXT = ("title", "name", "file", "group", "notes", "base64", "positions")
 MATRICES = ("matrix", "state", "overlaps", "effects", "projectors", "kraus")

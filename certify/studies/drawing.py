@@ -16,9 +16,9 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from certify.doors.reading import printable
 from certify.files import atomic_output, check_writable
 from proofs.errors import InputError
-from proofs.reading.fields import printable
 
 RATE_LABEL = "key rate (bits per pulse)"
 EXPECTED_LABEL = "expected key (bits per pulse)"

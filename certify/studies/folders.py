@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from certify.doors.origin import AllowedSigner
+from certify.doors.proving import Result, Verdict, check_file
 from certify.studies import pools, table
 from certify.studies.plan import MANIFEST, Plan, Point, read_plan
-from proofs.command import Result, check_file
 from proofs.errors import InputError, VerificationError
-from proofs.signers import AllowedSigner
-from proofs.verdict import Verdict
 
 Allowed = Sequence[AllowedSigner] | None
 

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from certify.doors.reading import Table, quote, read_file, sequence
 from certify.specs import load_spec, read_spec
 from certify.specs.syntax import read_spec_text
 from certify.studies import ranges
 from certify.studies.ranges import Over, as_number, flatten, read_key, read_value, spell
 from proofs.errors import InputError
-from proofs.files import read_file
-from proofs.reading.fields import Table, quote, sequence
 
 FORMAT = "qkd-sweep/1"
 MANIFEST = "manifest.toml"  # not JSON, so that *.json means the certificates

@@ -11,16 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.proving import Verdict, exit_status
+from certify.doors.reading import near_miss, read_signers
 from certify.specs import read_spec
 from certify.studies import folders, gaussian, pools
 from certify.studies.drawing import EXPECTED_LABEL, PLANS, RATE_LABEL, Curve, check_figure_path, draw, figure_file
 from certify.studies.plan import Plan, read_plan
 from certify.studies.ranges import CHOSEN_KEYS, DEFAULT_RANGES, as_number, flatten, read_key, spell
-from proofs.command import exit_status
 from proofs.errors import InputError, VerificationError
-from proofs.files import read_signers
-from proofs.reading.fields import near_miss
-from proofs.verdict import Verdict
 
 MOST_CURVES = 30
 _AXIS_LABELS = {  # the first that varies is the default x

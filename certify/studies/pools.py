@@ -17,9 +17,9 @@ from concurrent import futures
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
+from certify.doors.reading import quote
 from certify.errors import SolverError
 from proofs.errors import InputError, VerificationError
-from proofs.reading.fields import quote
 
 CONNECT_SECONDS = 10
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

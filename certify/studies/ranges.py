@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from decimal import Context, Decimal
 from typing import Any
 
+from certify.doors.reading import fields, near_miss, quote
 from certify.specs.syntax import tidy
 from proofs import limits
 from proofs.errors import InputError
-from proofs.reading import fields
-from proofs.reading.fields import near_miss, quote
 
 MOST_POINTS = 10_000
 WHOLE_KEYS = (

@@ -18,13 +18,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from certify import proving
 from certify.certificate import Certificate
 from certify.errors import SolverError
-from certify.estimator import Estimator
+from certify.rates import proving
 from certify.solver.barrier import Progress, silent
 from certify.specs import Spec, load_spec, read_spec
 from certify.studies.ranges import Over, Span, as_number, assignments, flatten, read_span, spell
+from certify.studies.trial_rates import Estimator
 from proofs.errors import InputError, VerificationError
 
 if TYPE_CHECKING:

@@ -13,19 +13,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from certify import keys, proving
+from certify import keys
 from certify.certificate import Certificate
+from certify.doors.origin import check_signatures
+from certify.doors.proving import Verdict
+from certify.doors.reading import document, read_file
 from certify.errors import SolverError
 from certify.files import write_atomic
+from certify.rates import proving
 from certify.specs import Spec, load_spec, read_spec
 from certify.studies import pools, table
 from certify.studies.plan import MANIFEST, Plan, Point, make_plan, read_plan
 from certify.studies.ranges import Over
 from proofs.errors import InputError, VerificationError
-from proofs.files import read_file
-from proofs.reading import document
-from proofs.signatures import check_signatures
-from proofs.verdict import Verdict
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey

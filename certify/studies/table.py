@@ -8,14 +8,12 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from certify.doors.proving import Verdict
+from certify.doors.reading import FIRST_FORMAT, printable, quote, read_file
 from certify.files import decode_text
 from certify.studies.plan import Plan, Point
 from certify.studies.ranges import as_number, flatten
 from proofs.errors import InputError, VerificationError
-from proofs.files import read_file
-from proofs.reading.document import FIRST_FORMAT
-from proofs.reading.fields import printable, quote
-from proofs.verdict import Verdict
 
 TABLE = "rates.csv"
 NUMBERS = ("key_rate", "entropy", "leak", "correction", "weight")

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.statements import NOTES, Optics
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
 from certify.lab.capture import Capture, Part, Source
@@ -32,8 +33,6 @@ from certify.models.common import double
 from certify.models.dmcv import geometry
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols.dmcv.statement import Optics
-from proofs.protocols.records import NOTES
 
 __all__ = ["Diagnosis", "Monitor", "RefusedSamples", "Screen"]
 

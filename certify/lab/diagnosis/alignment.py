@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from certify.doors.statements import Optics, Sectors
 from certify.lab.capture import DRIFT_SAMPLES, Part
 from certify.lab.diagnosis.echoes import Echo
 from certify.lab.diagnosis.findings import Finding, percent, sigmas
@@ -15,8 +16,6 @@ from certify.lab.diagnosis.timeline import Course
 from certify.lab.links import key_map_of
 from certify.models.common import double
 from certify.models.dmcv import geometry
-from proofs.protocols.dmcv.key_map import Sectors
-from proofs.protocols.dmcv.statement import Optics
 
 LEAST_PHASE = math.radians(2)  # that is worth a note
 MOST_OFFERED = 12

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.statements import FIGURES, Optics
 from certify.lab.diagnosis.findings import OVERSTATES, Finding, chi_squared, folds, sigmas
 from certify.lab.diagnosis.noise import Scatter
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.solver.problem import Array
-from proofs.protocols.dmcv.statement import Optics
-from proofs.protocols.records import FIGURES
 
 ROUGH_BELOW = 10_000
 LEAST_OFFSET = 0.02  # that is worth a note

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import partial
 
+from certify.doors.statements import Link
 from certify.models.dmcv import exhibits, geometry, moments, outcomes, stand_in
 from certify.models.dmcv.outcomes import displacements
 from certify.models.dmcv.problem import problem_of
 from certify.solver.problem import Model
-from proofs.protocols.dmcv.statement import Link
 
 
 def build(link: Link, centred: bool = False) -> Model:

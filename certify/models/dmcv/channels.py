@@ -9,11 +9,10 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from certify.doors.statements import Measured, Optics
 from certify.models.common import double
 from certify.models.dmcv import geometry, moments
 from certify.solver.problem import Array, Fit
-from proofs.protocols.dmcv.statement import Optics
-from proofs.protocols.dmcv.statistics import Measured
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from certify.doors.statements import Group, Link, Measured
 from certify.models.common import double, exact
 from certify.models.dmcv import geometry, moments
 from certify.solver.problem import Array, Block, Observable, Problem, Symmetry, dagger
-from proofs.protocols.dmcv.moments import Group
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured
 
 
 def photon_numbers(link: Link, blocks: Sequence[Block], probabilities: Array, both_ends: bool) -> list[Observable]:

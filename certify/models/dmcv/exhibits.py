@@ -9,6 +9,8 @@ from itertools import chain
 
 import numpy as np
 
+from certify.doors.proving import working_precision
+from certify.doors.statements import GROSS, STALE_COUNTS, Link, Measured, require_within_limits
 from certify.errors import Infeasible
 from certify.models.common import double
 from certify.models.dmcv import constraints, geometry, moments, outcomes
@@ -17,10 +19,6 @@ from certify.models.dmcv.problem import problem_of
 from certify.solver import states
 from certify.solver.problem import Array, Fit, Observable, Problem, Progress
 from proofs.errors import InputError
-from proofs.protocols.dmcv.leak import GROSS
-from proofs.protocols.dmcv.statement import STALE_COUNTS, Link, require_within_limits
-from proofs.protocols.dmcv.statistics import Measured
-from proofs.verifier import working_precision
 
 FIT_CUTOFFS = (4, 8, 16, 32)
 LARGEST_FIT = 140  # a dimension past which no second cutoff is tried

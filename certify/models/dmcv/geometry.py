@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from certify.doors.statements import key_map, source
 from certify.models.common import double
 from certify.models.dmcv import fock
 from certify.solver.problem import Array
-from proofs.protocols.dmcv import key_map, source
 
 Band = tuple[float, float]
 

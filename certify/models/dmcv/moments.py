@@ -7,10 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from certify.doors.statements import Link, Measured, Optics, Simulated
 from certify.models.common import double, exact, transmittance
 from certify.solver.problem import Array
-from proofs.protocols.dmcv.statement import Link, Optics
-from proofs.protocols.dmcv.statistics import Measured, Simulated
 
 Ends = tuple[Fraction, Fraction]
 

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
+from certify.doors.statements import Link, Measured, Optics, Simulated
 from certify.models.common import double, transmittance
 from certify.models.dmcv import fock, geometry, moments
 from certify.solver.problem import Array, dagger, entropy_sum
-from proofs.protocols.dmcv.statement import Link, Optics
-from proofs.protocols.dmcv.statistics import Measured, Simulated
 
 
 def displacements(link: Optics, amplitudes: Array) -> Array:

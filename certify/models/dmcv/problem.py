@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from certify.doors.statements import Link, Simulated
 from certify.models.common import double
 from certify.models.dmcv import constraints, fock, geometry, moments
 from certify.models.dmcv.outcomes import direct_sum, displaced_kets, displacements
@@ -21,8 +22,6 @@ from certify.solver.problem import (
     dagger,
     projection_distance,
 )
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Simulated
 
 
 def alice_state(amplitudes: Array, probabilities: Array) -> Array:

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from flint import arb, fmpq
 
+from certify.doors.statements import Group, Link, Measured
 from certify.errors import Infeasible
 from certify.models.dmcv import fock, geometry, moments
 from certify.models.dmcv.outcomes import direct_sum, displacements
@@ -20,9 +21,6 @@ from certify.models.dmcv.problem import problem_of
 from certify.solver.barrier import Solution
 from certify.solver.problem import Array, Problem, Progress
 from certify.solver.witness import Candidate, make_dual
-from proofs.protocols.dmcv.moments import Group
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured
 
 FEWEST_SIGNALS = 12  # with fewer, the real problem is quick enough
 FARTHEST = 0.05  # of a centre from the copy

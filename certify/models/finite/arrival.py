@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.statements import Link, Simulated
 from certify.models import dmcv
 from certify.models.common import double
 from certify.models.dmcv import moments
 from certify.models.dmcv.channels import Channel, gaussian_channels
 from certify.solver.problem import Array
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Simulated
 
 
 @dataclass(frozen=True)

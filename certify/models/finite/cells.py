@@ -9,13 +9,12 @@ from typing import Literal
 
 import numpy as np
 
+from certify.doors.statements import DmcvPlan, Sectors
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.models.dmcv.geometry import Region, Sector
 from certify.models.dmcv.symmetry import Move, region_images, signal_images
 from certify.solver.problem import Array, Symmetry
-from proofs.protocols.dmcv.key_map import Sectors
-from proofs.protocols.finite.dmcv import DmcvPlan
 
 MOST_TEST_POOLS = 256
 

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from certify.doors.statements import DmcvPlan, Sectors
 from certify.models.common import double
 from certify.models.dmcv import geometry
 from certify.models.finite.arrival import expected_arrival
 from certify.models.finite.link import tail_beyond
 from certify.specs import load_spec
 from proofs.errors import InputError
-from proofs.protocols.dmcv.key_map import Sectors
-from proofs.protocols.finite.dmcv import DmcvPlan
 
 FINE_RINGS = (*(0.25 * k for k in range(1, 13)), 3.5, 4.0)  # in units of the outcomes' spread about their centre
 COARSE_RINGS = (0.5, 0.9, 1.3, 1.7, 2.1, 2.6, 3.2, 4.0)

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from certify.doors.statements import DmcvPlan, Link
 from certify.models.common import double
 from certify.models.dmcv import fock, geometry
 from certify.models.dmcv.geometry import Region, Sector
@@ -19,8 +20,6 @@ from certify.models.finite.cells import Cell, announcements, list_cells, pool_ce
 from certify.models.finite.common import RoundModel
 from certify.solver.finite.problem import Floor, Outcome, Round
 from certify.solver.problem import Array, Marginal, dagger
-from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.finite.dmcv import DmcvPlan
 
 LEAST_MASS = 1e-7  # a shell of the floor that holds less is joined to the one inside it
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from certify.doors.statements import Outcomes
 from certify.models.common import double
 from certify.models.finite.common import RoundModel
 from certify.models.matrices import doubles
 from certify.solver.finite.problem import Outcome, Round
 from certify.solver.problem import Array, Block, Marginal, entropy_sum
 from proofs.errors import InputError
-from proofs.protocols.finite.outcomes import Outcomes
 
 
 def _leaks(stated: Outcomes, frequencies: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.packing import pack
+from certify.arrayfiles.packing import pack
 from certify.solver.finite import effects, renyi
 from certify.solver.finite.problem import Floor, Round
 from certify.solver.finite.tail import TailConstants, slopes

@@ -1,0 +1,1 @@
+"""From a spec to a verified certificate of a rate or a plan, and advice on getting more key."""

@@ -1,0 +1,1 @@
+"""Files and the terminal: the only I/O in the verifier. No bound depends on anything here."""

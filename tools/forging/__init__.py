@@ -1,0 +1,1 @@
+"""The search for a forged certificate, which tools/forge.py runs."""

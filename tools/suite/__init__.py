@@ -1,0 +1,1 @@
+"""The makings of the conformance suite. `python -m tools.suite.build` adds its missing files."""
