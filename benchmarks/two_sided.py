@@ -10,7 +10,7 @@ from certify.specs import read_spec, template
 
 ALLOWED = 1e-8  # bits
 TRUSTED = {"detector.efficiency": 0.6, "detector.electronic_noise": 0.05, "key_map.postselect_phase": 0.05}
-# α, km, ξ, Δ_a, N and any further settings: the links of docs/accuracy.md with N ≥ 20, past 0 km.
+# α, km, ξ, Δ_a, N and any further settings: the links of docs/evidence/accuracy.md with N ≥ 20, past 0 km.
 LINKS = [
     (0.7, 50, 0.01, 0.5, 20, TRUSTED),
     (0.6, 60, 0.01, 0.6, 20, {}),

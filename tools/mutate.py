@@ -1,4 +1,4 @@
-"""Mutation testing of the verifier: `python tools/mutate.py`. docs/mutation.md has the method.
+"""Mutation testing of the verifier: `python tools/mutate.py`. docs/evidence/mutation.md has the method.
 
 The tests of tests/proofs run once on a copy of proofs/, which shows the lines that each one reaches. Each mutant then
 lives in a fork of that process until a test fails. Exit status: 0 if every survivor is explained in

@@ -17,7 +17,7 @@ from proofs.errors import InputError
 
 
 class Sorter:
-    """`counts` has one entry for each cell, in the order of docs/finite-format.md."""
+    """`counts` has one entry for each cell, in the order of docs/reference/finite-format.md."""
 
     def __init__(self, plan: DmcvPlan) -> None:
         self.link = plan.link

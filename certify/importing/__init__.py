@@ -23,7 +23,7 @@ from certify.specs.syntax import dump_spec, tidy
 
 __all__ = ["import_problem"]
 
-DEFAULT_TOLERANCE = "1e-13"  # docs/accuracy.md has the measurements behind it
+DEFAULT_TOLERANCE = "1e-13"  # docs/evidence/accuracy.md has the measurements behind it
 
 NO_LEAK = (
     "The leak is 0, since the file gives none: the certified figure bounds the entropy H(Z|E) alone, and is a key"

@@ -1,4 +1,4 @@
-"""Plans for finite blocks: ../../finite.md is their proof, and docs/finite-format.md their format."""
+"""Plans for finite blocks: ../../finite.md is their proof, and docs/reference/finite-format.md their format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The cells of a DM-CV-QKD round, in the order of docs/finite-format.md."""
+"""The cells of a DM-CV-QKD round, in the order of docs/reference/finite-format.md."""
 
 from __future__ import annotations
 

@@ -49,7 +49,9 @@ def read_outcomes(table: Table) -> Outcomes:
     table.allow((*TOP_KEYS, "finite", "announcement", "channel", "alice", "constraints", "reconciliation"))
     rows = table.tables("announcement", ("name", "choices", "outcome", "effects"), 1, limits.ANNOUNCEMENTS)
     if any("effects" in row for row in rows):
-        raise InputError("with [finite], each announcement lists its outcomes, not its effects; see docs/finite.md")
+        raise InputError(
+            "with [finite], each announcement lists its outcomes, not its effects; see docs/guides/finite.md"
+        )
     tested = any("choices" in row for row in rows)
     chosen = settings.read_settings(table.table("finite", settings.KEYS), tested=tested, rings=False)
     listed = [row.tables("outcome", OUTCOME_KEYS, 1, limits.OBSERVABLES) for row in rows]
