@@ -1,4 +1,4 @@
-"""Running calls side by side, in local processes or on a Dask cluster.
+"""Running calls side by side, and the pool of local processes. `cluster.py` has the pool on Dask.
 
 Threads would not do: FLINT's precision is process-wide, so one process proves one certificate at a time.
 `multiprocessing` would re-run a user's script, and lose every running call when one worker dies.
@@ -17,14 +17,16 @@ from concurrent import futures
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
-from certify.doors.reading import quote
 from certify.errors import SolverError
 from proofs.errors import InputError, VerificationError
 
-CONNECT_SECONDS = 10
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 Tag = TypeVar("Tag")
+
+
+class PoolLost(InputError):
+    """The pool can run no more calls. That is no fault of any one call."""
 
 
 class Pool(Protocol):
@@ -35,16 +37,22 @@ class Pool(Protocol):
 
 
 def run(pool: Pool, function: Callable[..., Any], calls: Iterable[tuple[Tag, Any]]) -> Iterator[tuple[Tag, Any]]:
-    """For each (tag, arguments), as it finishes: (tag, the result), or (tag, a `VerificationError`) if it failed."""
+    """For each (tag, arguments), as it finishes: (tag, the result), or (tag, a `VerificationError`) if it failed.
+
+    `PoolLost` is raised once every result that did arrive has been handed on.
+    """
     waiting, running = iter(calls), dict[futures.Future[Any], Tag]()
     while True:
         for tag, arguments in itertools.islice(waiting, max(pool.width() - len(running), 0)):
             running[pool.submit(function, *arguments)] = tag
         if not running:
             return
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
+        for future in sorted(done, key=lambda future: isinstance(future.exception(), PoolLost)):
             try:
                 result = future.result()
+            except PoolLost:
+                raise
             except VerificationError as error:
                 result = error
             except MemoryError:
@@ -131,55 +139,3 @@ def processes(jobs: int | None) -> Iterator[Pool]:
         yield pool
     finally:
         pool.close()
-
-
-class _Cluster:
-    def __init__(self, client: Any) -> None:
-        self._client, self._width = client, 64
-
-    def width(self) -> int:
-        with suppress(Exception):  # a lost scheduler shows in the calls themselves
-            if self._client.status == "running":
-                self._width = max(self._width, 2 * sum(self._client.nthreads().values()))
-        return self._width
-
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
-        local: futures.Future[Any] = futures.Future()
-
-        def finish(remote: Any) -> None:
-            try:
-                local.set_result(remote.result())
-            except BaseException as error:  # Dask's cancellation is no `Exception`
-                local.set_exception(error if isinstance(error, Exception) else RuntimeError("the call was cancelled"))
-
-        try:
-            # One opaque argument, since Dask would look for tasks inside tuples and lists.
-            self._client.submit(_unpack, pickle.dumps((function, arguments)), pure=False).add_done_callback(finish)
-        except Exception as error:
-            local.set_exception(error)
-        return local
-
-
-def _unpack(call: bytes) -> Any:
-    function, arguments = pickle.loads(call)
-    return function(*arguments)
-
-
-@contextmanager
-def cluster(address: str, progress: Callable[[str], None]) -> Iterator[Pool]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "a sweep on a scheduler needs Dask: install qkd-certify[dask], as by pip install '.[dask]'"
-        ) from None
-    if not address.strip():
-        raise InputError("the scheduler's address is empty; give one such as tcp://HOST:8786")
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {quote(address)}: {error}") from None
-    with client:
-        if not client.nthreads():
-            progress("waiting for the scheduler to get a worker")
-        yield _Cluster(client)

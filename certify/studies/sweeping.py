@@ -22,7 +22,7 @@ from certify.errors import SolverError
 from certify.files import write_atomic
 from certify.rates import proving
 from certify.specs import Spec, load_spec, read_spec
-from certify.studies import pools, table
+from certify.studies import cluster, pools, table
 from certify.studies.plan import MANIFEST, Plan, Point, make_plan, read_plan
 from certify.studies.ranges import Over
 from proofs.errors import InputError, VerificationError
@@ -201,7 +201,7 @@ def sweep(
     `over` is a grid, as "table.key=start:stop:step" strings or a mapping from keys to their values; or it lists the
     points themselves, each as a mapping. `optimise` names keys to search at each point, as `certify.optimise`'s
     `over` does. The work runs in `jobs` processes, or on the Dask cluster at `scheduler`. A point that fails
-    raises nothing: look at its `error`.
+    raises nothing: look at its `error`. A lost scheduler raises `InputError`, and the finished points stay.
     """
     report = progress or (lambda message: None)
     proving.choose_solver(solver)
@@ -210,7 +210,7 @@ def sweep(
     plan = make_plan(read_spec(spec, settings), over, optimise, solver)
     _require_usable(plan)
     private = keys.load_key(key) if isinstance(key, str | os.PathLike) else key
-    workers = pools.processes(jobs) if scheduler is None else pools.cluster(scheduler, report)
+    workers = pools.processes(jobs) if scheduler is None else cluster.connect(scheduler, report)
     with workers as pool, _claim(Path(folder), plan):
         report(f"certifying {len(plan.points)} point{'s' * (len(plan.points) > 1)} into {os.fspath(folder)}")
         return _Run(plan, Path(folder), private, report).finish(pool)

@@ -4,7 +4,6 @@ import os
 import pickle
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -191,35 +190,6 @@ def test_resuming_extends_signs_and_sets_a_foreign_certificate_aside(stored, fau
     assert len(sent) == 4
     assert key.private_bytes_raw() not in pickle.dumps(sent)
     assert faults(stored) == []
-
-
-def test_on_a_dask_cluster(tmp_path, faults):
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=True, **options) as cluster:
-        arguments = SPEC, "source.amplitude=0:0.6:0.3", tmp_path
-        points = certify.sweep(*arguments, scheduler=cluster.scheduler_address, key=Ed25519PrivateKey.generate())
-        again = certify.sweep(*arguments, scheduler=cluster.scheduler_address)
-    assert isinstance(points[0].error, InputError)
-    assert [point.verdict.signature for point in points[1:]] == ["valid"] * 2
-    assert [point.reused for point in again] == [False, True, True]
-    (fault,) = faults(tmp_path)
-    assert "no certificate for source.amplitude = 0" in fault
-
-
-def test_no_scheduler_and_no_dask(tmp_path, monkeypatch):
-    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.3)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
-            certify.sweep(SPEC, f"{DISTANCE}=5", tmp_path / "out", scheduler=address)
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"qkd-certify\[dask\]"):
-        certify.sweep(SPEC, f"{DISTANCE}=5", tmp_path / "out", scheduler=address)
-    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize("cell", ["=1+1", "+x", "-1+1", "@SUM(A1)", " =1", "\t=1", "a;=1", 'a;"=1', "a\r=1"])
