@@ -13,6 +13,7 @@ from typing import Any
 
 from certify.doors.proving import PlanVerdict
 from certify.doors.reading import Table, integer, quote, read_file, sequence
+from certify.doors.statements import read_digest
 from certify.files import decode_text, detect_encoding
 from certify.specs.syntax import read_spec_text, tidy
 from proofs import limits
@@ -50,9 +51,7 @@ def read_counts(tables: Mapping[str, Any]) -> Counts:
     table = Table(tidy(tables), "", ("counts", "cells", "plan"))
     key = table.one_of("counts", "cells")
     values = sequence(table.value(key), key, 1, limits.CELLS)
-    named = table.raw.get("plan")
-    if named is not None and not re.fullmatch("[0-9a-f]{64}", str(named)):
-        raise InputError(f"plan = {quote(named)} must be the plan's digest, in 64 hexadecimal digits")
+    named = None if table.raw.get("plan") is None else read_digest(table, "plan")
     numbers = [integer(value, f"{key}[{k}]", 0, limits.ROUNDS) for k, value in enumerate(values)]
     return Counts(numbers, key == "cells", named)
 

@@ -27,7 +27,16 @@ if TYPE_CHECKING:
     from proofs.protocols.finite.outcomes import Outcomes
     from proofs.protocols.finite.settings import Settings
     from proofs.protocols.matrices import EFFECT_SUM, Matrices, Observable
-    from proofs.protocols.records import CAPTURES, FIGURES, FILE_KEYS, NOTES, ROLES, link_figures, recorded_files
+    from proofs.protocols.records import (
+        CAPTURES,
+        FIGURES,
+        FILE_KEYS,
+        NOTES,
+        ROLES,
+        link_figures,
+        read_digest,
+        recorded_files,
+    )
     from proofs.protocols.sensitivity import last_digit
 else:
     __getattr__ = on_demand(__name__)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from certify.solver.problem import Array
@@ -35,11 +34,6 @@ class Scale:
 
     offset: Pair = (0.0, 0.0)
     matrix: tuple[Pair, Pair] = ((1.0, 0.0), (0.0, 1.0))
-
-    @classmethod
-    def of_variance(cls, vacuum_variance: float) -> Scale:
-        gain = 1 / math.sqrt(2 * vacuum_variance)
-        return cls(matrix=((gain, 0.0), (0.0, gain)))
 
     def apply(self, x: Array, p: Array) -> tuple[Array, Array]:
         x, p = x.astype(float), p.astype(float)

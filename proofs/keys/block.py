@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from fractions import Fraction
@@ -15,7 +14,8 @@ from proofs.core.checks import Checks
 from proofs.errors import InputError
 from proofs.keys.concluding import short
 from proofs.keys.plan import PlanVerdict
-from proofs.reading.fields import Range, Table, integer, number, quote, sequence
+from proofs.protocols.records import read_digest
+from proofs.reading.fields import Range, Table, integer, number, sequence
 from proofs.verdict import Verdict, decimal
 
 DIGEST_BITS = 256
@@ -41,13 +41,6 @@ def is_block(signed: dict[str, Any]) -> bool:
     return isinstance(signed["statement"], dict) and "plan" in signed["statement"]
 
 
-def _digest(table: Table, key: str) -> str:
-    value = table.value(key)
-    if not isinstance(value, str) or not re.fullmatch("[0-9a-f]{64}", value):
-        raise InputError(f"{table.name(key)} = {quote(value)} must be 64 lower-case hexadecimal digits")
-    return value
-
-
 def read_block(signed: dict[str, Any]) -> Block:
     table = Table(signed["statement"], "", ("plan", "counts", "leak", "label", "sha256"))
     claim = Table(signed["claim"], "claim", ("key_bits", "epsilon"))
@@ -55,11 +48,11 @@ def read_block(signed: dict[str, Any]) -> Block:
         raise InputError("a block's witness must be empty; its plan holds the proof")
     counts = sequence(table.value("counts"), "counts", 1, limits.CELLS)
     return Block(
-        plan=_digest(table, "plan"),
+        plan=read_digest(table, "plan"),
         counts=[integer(count, f"counts[{c}]", 0, limits.ROUNDS) for c, count in enumerate(counts)],
         leak=table.integer("leak", 0, limits.BLOCK_BITS),
         label=table.text("label"),
-        sha256=_digest(table, "sha256") if "sha256" in table else None,
+        sha256=read_digest(table, "sha256") if "sha256" in table else None,
         key_bits=claim.integer("key_bits", 0, limits.BLOCK_BITS),
         epsilon=claim.number("epsilon", Range(0, 2)),
     )

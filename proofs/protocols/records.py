@@ -40,12 +40,17 @@ def read_files(table: Table) -> None:
         table.integer("first_signal", 0, 1)
 
 
+def read_digest(table: Table, key: str) -> str:
+    value = table.value(key)
+    if not isinstance(value, str) or not re.fullmatch("[0-9a-f]{64}", value):
+        raise InputError(f"{table.name(key)} = {quote(value)} must be a digest: 64 lower-case hexadecimal digits")
+    return value
+
+
 def _read_file(table: Table) -> None:
     table.text("file")
     table.text("group")
-    digest = table.value("sha256")
-    if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
-        raise InputError(f"{table.name('sha256')} = {quote(digest)} must be 64 lower-case hexadecimal digits")
+    read_digest(table, "sha256")
 
 
 def _read_capture(table: Table) -> int:

@@ -195,7 +195,7 @@ def test_counts_are_read_from_every_kind_of_file(tmp_path):
         ('{"counts": [99999.5, 0.5, 0, 0]}', {}, "whole number"),
         ('{"counts": [100000, 0, 0, 1]}', {}, "100,001 rounds"),
         (f'{{"counts": [200000, 0, 0, 0], "plan": "{"0" * 64}"}}', {}, "another plan"),
-        ('{"counts": [100000, 0, 0, 0], "plan": "plan.json"}', {}, "the plan's digest"),
+        ('{"counts": [100000, 0, 0, 0], "plan": "plan.json"}', {}, "plan = .* must be a digest"),
         ('{"count": [100000, 0, 0, 0]}', {}, "did you mean counts"),
         ("class,count\n0,100000\n1,0\n3,0\n", {}, "class 2 has no row"),
         ("class,count\n0,100000\n0,0\n", {}, "class 0 has two rows"),
