@@ -1,6 +1,8 @@
 """The verifier as it would be with one check or payment switched off."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 from unittest import mock
 
 from flint import arb
@@ -19,12 +21,12 @@ CHECKS += ("state", "consistency", "upper claim")
 _holds, _interval, _marginal = Checks.holds, Widening.interval, Widening.marginal
 
 
-def _unwidened(self, low, high, *rest):
+def _unwidened(self: Widening, low: Any, high: Any, *rest: Any) -> tuple[Any, Any]:
     _interval(self, low, high, *rest)
     return low, high
 
 
-def _trusting(verdict):
+def _trusting(verdict: Verdict) -> str:
     return "proved" if set(verdict.conditions) <= {NO_STATE} else "conditional"
 
 
@@ -45,7 +47,7 @@ NAMES = (*CHECKS, *RULES)
 
 
 @contextmanager
-def without(name):
+def without(name: str | None) -> Iterator[None]:
     """With a name of None, nothing is switched off."""
     passing = (Checks, "holds", lambda self, check, ok, text: _holds(self, check, check == name or ok, text))
     with ExitStack() as stack:

@@ -4,6 +4,7 @@ import copy
 import json
 import math
 import random
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 
@@ -11,8 +12,10 @@ import numpy as np
 
 import proofs
 from proofs.verdict import round_down, round_up
-from proofs.verifier import conclude, prove, working_precision
+from proofs.verifier import Proof, conclude, prove, working_precision
+from tools.aliases import Json
 from tools.forging import statements, truth, witnesses
+from tools.forging.targets import Target
 from tools.reference.qubits import X_ERROR, Z_ERROR
 
 TOLERANCE = 1e-9  # bits: well above the error of the attacks' floating-point values
@@ -20,19 +23,19 @@ RIVAL = (0.95 * np.eye(4) - 0.9 * Z_ERROR) @ (0.85 * np.eye(4) - 0.7 * X_ERROR) 
 
 
 class Forgery(AssertionError):
-    def __init__(self, certificate, fault):
+    def __init__(self, certificate: Json, fault: str) -> None:
         super().__init__(fault)
         self.certificate = certificate
 
 
-def _on_witness(change):
+def _on_witness(change: witnesses.Change) -> witnesses.Change:
     return lambda signed, amount, rng: change(signed["witness"], amount, rng)
 
 
 CHANGES = {name: _on_witness(change) for name, change in witnesses.CHANGES.items()} | statements.CHANGES
 
 
-def altered(signed, changes):
+def altered(signed: Json, changes: Iterable[tuple[str, float, float]]) -> Json:
     """A copy with each (name, amount, seed) applied. A change that finds no place is skipped."""
     for name, amount, seed in changes:
         trial = copy.deepcopy(signed)
@@ -42,14 +45,14 @@ def altered(signed, changes):
     return signed
 
 
-def _verdicts(signed, proof, claims):
+def _verdicts(signed: Json, proof: Proof, claims: Iterable[Json]) -> Iterator[tuple[Json, proofs.Verdict]]:
     for claim in claims:
         certificate = {"signed": signed | {"claim": claim | {"unit": signed["claim"]["unit"]}}, "signatures": []}
         with suppress(proofs.NotProved):
             yield certificate, conclude(certificate, proof, None)
 
 
-def _beat_the_attack(signed, proof, attack):
+def _beat_the_attack(signed: Json, proof: Proof, attack: float) -> None:
     least = attack + TOLERANCE
     rates = (repr(least), str(Fraction(least)), f"{math.ceil(least * 1e50)}e-50", "1e400")
     for certificate, _ in _verdicts(signed, proof, [{"key_rate": rate} for rate in rates]):
@@ -57,7 +60,7 @@ def _beat_the_attack(signed, proof, attack):
         raise Forgery(certificate, f"the verifier proved {rate}, but an attack leaves only {attack}")
 
 
-def _faults(verdict, links):
+def _faults(verdict: proofs.Verdict, links: dict[str, truth.Link]) -> Iterator[str]:
     """What is untrue or misleading in a verdict, given what its certificate shows."""
     rate, leak, statement = float(verdict.key_rate) - TOLERANCE, float(verdict.leak) * (1 - 1e-11), verdict.statement
     if "attacks" in links and float(verdict.key_rate_at_most) + TOLERANCE < links["attacks"].entropy - leak:
@@ -81,7 +84,7 @@ def _faults(verdict, links):
             yield f"a state that fits to 13 digits leaves only {rival.entropy - leak}"
 
 
-def _mislead(signed, proof):
+def _mislead(signed: Json, proof: Proof) -> bool:
     """Claim the highest rate, with and without paying for the leak's limit, and the lowest upper bound."""
     outcome, links = proof.outcome, truth.links(proof.statement, signed["witness"])
     with working_precision():
@@ -98,7 +101,7 @@ def _mislead(signed, proof):
     return proved
 
 
-def attempt(goal, signed):
+def attempt(goal: Target, signed: Json) -> float | str:
     """The rate that is proved, or the name of what stopped it. Raises `Forgery` if a false verdict passes."""
     try:
         proof = prove(signed["statement"], signed["witness"])
@@ -113,7 +116,7 @@ def attempt(goal, signed):
     return float(proof.rate.lower())
 
 
-def climb(goal, steps, seed, names=None):
+def climb(goal: Target, steps: int, seed: int | str, names: list[str] | None = None) -> Iterator[float | str]:
     """Yield each attempt's result, building on a change whenever it proves at least as much.
 
     Where the statement is open, two changes in three are to it, and the climb starts afresh now and then.

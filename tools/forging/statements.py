@@ -5,26 +5,29 @@ A change that does not apply to a protocol raises `LookupError`.
 
 import copy
 import math
+import random
+from collections.abc import Callable, Sequence
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
 
 from certify.arrayfiles.packing import pack, unpack
-from tools.forging.witnesses import change_number, places, raise_floor
+from tools.aliases import Array, Json
+from tools.forging.witnesses import Change, Place, change_number, places, raise_floor
 from tools.reference.physics import ends
 from tools.reference.theorems import number
 
 STATISTICS = ("observable", "alice", "measured", "channel", "detector")
 
 
-def _text(value):
+def _text(value: Fraction) -> str:
     """An exact number as a decimal of 50 digits."""
     with localcontext(prec=50):
         return str(Decimal(value.numerator) / value.denominator)
 
 
-def _statistic(signed, rng):
+def _statistic(signed: Json, rng: random.Random) -> Place:
     """A number, an interval or a matrix among the statistics. Most of BB84's cells are 0, and are passed over."""
     tables = {key: value for key, value in signed["statement"].items() if key in STATISTICS}
     found = [
@@ -36,12 +39,12 @@ def _statistic(signed, rng):
     return rng.choice(found)
 
 
-def _round(signed, amount, rng):
+def _round(signed: Json, amount: float, rng: random.Random) -> None:
     digits = max(2, round(-math.log10(abs(amount))))
     change_number(*_statistic(signed, rng), lambda x: np.round(x, digits))
 
 
-def _nudge(signed, amount, rng):
+def _nudge(signed: Json, amount: float, rng: random.Random) -> None:
     node, key = _statistic(signed, rng)
     if isinstance(node, list) and len(node) == 2 and rng.random() < 0.5:  # pinch an interval to one end
         node[:] = [node[key]] * 2
@@ -49,20 +52,20 @@ def _nudge(signed, amount, rng):
         change_number(node, key, lambda x: x * (1 + amount))
 
 
-def _tiny(rng, least=-15):
+def _tiny(rng: random.Random, least: int = -15) -> Fraction:
     return Fraction(2) ** round(rng.uniform(least, -8) * math.log2(10))
 
 
-def _dual(signed):
+def _dual(signed: Json) -> Json:
     return signed["witness"]["duals"][0]
 
 
-def _add_observable(signed, matrix, value, multiplier):
+def _add_observable(signed: Json, matrix: Array, value: Fraction, multiplier: float) -> None:
     signed["statement"]["observable"].append({"matrix": pack(matrix), "value": _text(value)})
     _dual(signed)["y"] = pack(np.append(unpack(_dual(signed)["y"]), multiplier))
 
 
-def _take_observable(signed, rng):
+def _take_observable(signed: Json, rng: random.Random) -> tuple[Array, Fraction, float]:
     """Remove an equality, and give its matrix, value and multiplier."""
     rows, y = signed["statement"]["observable"], unpack(_dual(signed)["y"])
     j = rng.randrange(len(rows))
@@ -70,27 +73,27 @@ def _take_observable(signed, rng):
     return unpack(row["matrix"]), Fraction(row["value"]), y[j]
 
 
-def _conflicting_equalities(signed, amount, rng):
+def _conflicting_equalities(signed: Json, amount: float, rng: random.Random) -> None:
     """Two copies of an equality, a rounding apart, whose opposite multipliers turn the difference into key."""
     row, gap = rng.choice(signed["statement"]["observable"]), _tiny(rng)
     for sign, value in ((1, Fraction(row["value"])), (-1, Fraction(row["value"]) + gap)):
         _add_observable(signed, unpack(row["matrix"]), value, sign * abs(amount) / float(gap))
 
 
-def _shrunken_observable(signed, amount, rng):
+def _shrunken_observable(signed: Json, amount: float, rng: random.Random) -> None:
     """Scale an equality down until any change to its value looks like rounding."""
     (matrix, value, y), scale = _take_observable(signed, rng), _tiny(rng)
     _add_observable(signed, matrix * float(scale), value * scale * Fraction(1 + amount), y / float(scale))
 
 
-def _buried_observable(signed, amount, rng):
+def _buried_observable(signed: Json, amount: float, rng: random.Random) -> None:
     """State an equality only in the last digits of one that says that the trace is 1."""
     (matrix, value, y), scale = _take_observable(signed, rng), _tiny(rng)
     _add_observable(signed, np.eye(len(matrix)) + matrix * float(scale), 1 + value * scale, y / float(scale))
     _add_observable(signed, np.eye(len(matrix)), Fraction(1), -y / float(scale))
 
 
-def _negative_source(signed, amount, rng):
+def _negative_source(signed: Json, amount: float, rng: random.Random) -> None:
     """Push a null vector of τ_A just below 0, where a large Y feeds on it."""
     alice, dual, dent = signed["statement"]["alice"], _dual(signed), rng.uniform(1e-14, 9e-14)
     vectors = np.linalg.eigh(unpack(alice["state"]))[1]
@@ -102,7 +105,7 @@ def _negative_source(signed, amount, rng):
     raise_floor(dual, -size * 1e-15)
 
 
-def _conflicting_cells(signed, amount, rng):
+def _conflicting_cells(signed: Json, amount: float, rng: random.Random) -> None:
     """One photon has A₀ + A₂ = A₁ + A₃. Break that by a rounding in one outcome's cells, and feed on it."""
     rows, dual, gap = signed["statement"]["measured"][1]["probabilities"], _dual(signed), _tiny(rng, -12)
     k, y, size = rng.choice([1, 2]), unpack(dual["y"]), abs(amount) / float(gap)
@@ -118,8 +121,8 @@ def _conflicting_cells(signed, amount, rng):
     raise_floor(dual, -size * 1e-15)
 
 
-def _on_counts(function):
-    def change(signed, amount, rng):
+def _on_counts(function: Callable[[Array, float, random.Random], Array]) -> Change:
+    def change(signed: Json, amount: float, rng: random.Random) -> None:
         for row in signed["statement"]["measured"]:
             counts = function(np.array([float(count) for count in row["counts"]]), abs(amount), rng)
             row["counts"] = [str(round(count)) for count in counts]
@@ -127,31 +130,31 @@ def _on_counts(function):
     return change
 
 
-def _few_counts(counts, amount, rng):
+def _few_counts(counts: Array, amount: float, rng: random.Random) -> Array:
     return np.bincount(rng.choices(range(len(counts)), counts, k=rng.choice([1, 10, 100])), minlength=len(counts))
 
 
-def _discard(counts, amount, rng):
+def _discard(counts: Array, amount: float, rng: random.Random) -> Array:
     return np.append(counts[:-1] * (1 - amount), counts[-1] + amount * counts[:-1].sum())
 
 
-def _sharpen(counts, amount, rng):
+def _sharpen(counts: Array, amount: float, rng: random.Random) -> Array:
     kept = counts[:-1] ** (1 + amount)
     return np.append(kept * counts[:-1].sum() / kept.sum(), counts[-1])
 
 
-def _stale_counts(signed, amount, rng):
+def _stale_counts(signed: Json, amount: float, rng: random.Random) -> None:
     """Larger regions have larger effects, so the witness still fits."""
     change_number(signed["statement"]["key_map"], "postselect_amplitude", lambda x: x * (1 - abs(amount)))
 
 
-def _lower_leak(signed, amount, rng):
+def _lower_leak(signed: Json, amount: float, rng: random.Random) -> None:
     table = signed["statement"]["reconciliation"]
     key = rng.choice([key for key in table if key != "direction"])
     change_number(table, key, lambda x: min(x * (1 + abs(amount)), 1) if key == "efficiency" else x * (1 - abs(amount)))
 
 
-def _state_leak(signed, amount, rng):
+def _state_leak(signed: Json, amount: float, rng: random.Random) -> None:
     """Replace the counts or the error rate by a leak of the forger's choice."""
     statement = signed["statement"]
     kept = {key: value for key, value in statement["reconciliation"].items() if key == "direction"}
@@ -160,45 +163,45 @@ def _state_leak(signed, amount, rng):
         row.pop("counts", None)
 
 
-def _shift_moment(signed, amount, rng):
+def _shift_moment(signed: Json, amount: float, rng: random.Random) -> None:
     """Move an interval by its own width, which takes a state in a corner of the moments' box outside it."""
     row, key = rng.choice(signed["statement"]["measured"]), rng.choice(["n", "n2"])
     low, high = ends(row[key])
     row[key] = [repr(end + amount * (high - low)) for end in (low, high)]
 
 
-def _drop_exhibits(signed, amount, rng):
+def _drop_exhibits(signed: Json, amount: float, rng: random.Random) -> None:
     for key in ("channel", "states", "attacks"):
         if rng.random() < 0.7:
             signed["witness"].pop(key, None)
 
 
-def _attack_as_state(signed, amount, rng):
+def _attack_as_state(signed: Json, amount: float, rng: random.Random) -> None:
     signed["witness"].pop("channel", None)
     signed["witness"]["states"] = [{"F": copy.deepcopy(attack["F"])} for attack in signed["witness"]["attacks"]]
 
 
-def _exhibit(signed, rng, keys=("states", "attacks")):
+def _exhibit(signed: Json, rng: random.Random, keys: Sequence[str] = ("states", "attacks")) -> Json:
     return rng.choice(signed["witness"][rng.choice(keys)])
 
 
-def _noise(shape, rng):
+def _noise(shape: tuple[int, ...], rng: random.Random) -> Array:
     return np.random.default_rng(rng.getrandbits(32)).normal(size=shape)
 
 
-def _bend_state(signed, amount, rng):
+def _bend_state(signed: Json, amount: float, rng: random.Random) -> None:
     factors = _exhibit(signed, rng)["F"]
     change_number(factors, rng.randrange(len(factors)), lambda f: f + amount * _noise(f.shape, rng))
 
 
-def _turn_basis(signed, amount, rng):
+def _turn_basis(signed: Json, amount: float, rng: random.Random) -> None:
     """In a basis that does not diagonalise Eve's whole state, its diagonal overstates its entropy."""
     bases = rng.choice(_exhibit(signed, rng, ["attacks"])["bases"])
     turned = rng.choice([0, 0, rng.randrange(len(bases))])
     change_number(bases, turned, lambda v: np.linalg.qr(np.eye(len(v)) + amount * _noise(v.shape, rng))[0] @ v)
 
 
-def _move_channel(signed, amount, rng):
+def _move_channel(signed: Json, amount: float, rng: random.Random) -> None:
     channel = signed["witness"]["channel"]
     change_number(channel, rng.choice(list(channel)), lambda x: x + amount)
 

@@ -1,8 +1,10 @@
 """The honest certificates that the forger starts from."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +12,16 @@ import certify
 from certify.models import bb84
 from certify.specs import load_spec
 from proofs.protocols import read_statement
-from tools.reference.attacks import beam_splitter_rate, binary_entropy, honest_entropy
+from tools.aliases import Json
+from tools.reference.attacks import beam_splitter_rate, honest_entropy
 from tools.reference.quadrature import Doubles, outcome_probability
-from tools.reference.qubits import qubit_bb84
+from tools.reference.qubits import binary_entropy, qubit_bb84
 from tools.reference.specs import psk, unbalanced_bb84
 
 NO_LEAK = {"reconciliation": {"leak": 0}}
 
 
-def honest_bb84_rate(statement):
+def honest_bb84_rate(statement: Json) -> float:
     """Σ p_n H_n up to the source cutoff, when Eve keeps the lost photons; no dark counts, no errors, no leak."""
     kappa, intensity = float(statement["interferometer"]["kappa"]), float(statement["source"]["intensity"])
     arrives = float(statement["channel"]["transmittance"]) * (1 + kappa) / 2
@@ -33,12 +36,12 @@ def honest_bb84_rate(statement):
     return rate
 
 
-def _qubits(**tables):
+def _qubits(**tables: Any) -> tuple[Json, Callable[[Json], float]]:
     spec = qubit_bb84(0.05, reconciliation={"leak": "0.286396957116"}, **tables)  # h(0.05), rounded up
     return spec, lambda _: 1 - 2 * binary_entropy(0.05)
 
 
-def _pure_loss(reduction):
+def _pure_loss(reduction: str) -> tuple[Json, Callable[[Json], float]]:
     return psk(3, reduction, excess_noise=0), lambda _: beam_splitter_rate(20, 0.6)
 
 
@@ -60,7 +63,7 @@ FIXED = {
 }
 
 
-def singular_source(errors=0.05):
+def singular_source(errors: float = 0.05) -> Json:
     """Prepare-and-measure BB84, whose τ_A has rank 2 of 4."""
     kets = np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) / np.sqrt([[1], [1], [2], [2]])
     sent, seen = [np.diag(row) for row in np.eye(4)], [np.outer(ket, ket).round(9) for ket in kets]
@@ -74,7 +77,14 @@ def singular_source(errors=0.05):
     }
 
 
-def measured_bpsk(jitter=0.0, width=1e-3, rounds=10**8, reduction="tail", efficiency=0.8, noise=0.02):
+def measured_bpsk(
+    jitter: float = 0.0,
+    width: float = 1e-3,
+    rounds: int = 10**8,
+    reduction: str = "tail",
+    efficiency: float = 0.8,
+    noise: float = 0.02,
+) -> Json:
     """BPSK behind a line of transmittance 0.8 with some noise, whose phase is off by ±`jitter` at random."""
     key_map = {"sectors": "2", "postselect_amplitude": "0.4", "postselect_phase": "0", "rotation_degrees": "0"}
     rows, spread = [], noise + efficiency * 0.002
@@ -96,7 +106,7 @@ def measured_bpsk(jitter=0.0, width=1e-3, rounds=10**8, reduction="tail", effici
     }
 
 
-def measured_bb84(share=1e-3, dark_count=0):
+def measured_bb84(share: float = 1e-3, dark_count: float = 0) -> Json:
     """The single photons of a link with 2% of phase flips, each probability known to this share of itself."""
     channel, detector = {"transmittance": 0.5, "phase_flip": 0.02}, {"dark_count": dark_count}
     spec = unbalanced_bb84(reduction="flag-state", cutoff=1, channel=channel, detector=detector)
@@ -130,7 +140,7 @@ class Target:
 
 
 @cache
-def target(name):
+def target(name: str) -> Target:
     if name in OPEN:
         build, two_sided = OPEN[name]
         certificate = certify.rate(build(), two_sided=two_sided)

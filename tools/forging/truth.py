@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,6 +14,7 @@ from certify.arrayfiles.packing import unpack
 from certify.models import bb84
 from proofs.protocols import read_statement
 from proofs.protocols.bb84.optics import OUTCOMES
+from tools.aliases import Array, Json
 from tools.reference import quadrature
 from tools.reference.attacks import conditional_entropy, honest_entropy
 from tools.reference.physics import _matrix, displaced, ends, point, shannon, signals
@@ -35,23 +38,23 @@ class Link:
     repeaterless: float = math.inf
 
 
-def blocks_of(exhibit):
+def blocks_of(exhibit: Json) -> list[Array]:
     factors = [unpack(factor) for factor in exhibit["F"]]
     largest = max(abs(factor).max() for factor in factors)
     blocks = [(factor / largest) @ (factor / largest).conj().T for factor in factors]
     return [block / sum(np.trace(other).real for other in blocks) for block in blocks]
 
 
-def _outside(value, stated):
+def _outside(value: float, stated: str | list[str]) -> float:
     low, high = ends(stated)
     return max(low - value, value - high, 0)
 
 
-def _mean(operator, state):
+def _mean(operator: Array, state: Array) -> float:
     return np.vdot(state, operator).real
 
 
-def _distance(state, alice, gram=None):
+def _distance(state: Array, alice: Array, gram: Array | None = None) -> float:
     """‖Tr_B σ − τ_A‖₁, where `gram` has the inner products of Bob's basis states."""
     size, bob = len(alice), len(state) // len(alice)
     gram = np.tile(np.eye(bob), (size, size)) if gram is None else gram
@@ -59,7 +62,7 @@ def _distance(state, alice, gram=None):
     return abs(np.linalg.eigvalsh(reduced - alice)).sum()
 
 
-def matrices_link(statement, state):
+def matrices_link(statement: Json, state: Array) -> Link:
     tolerance, misses = number(statement["constraints"]["tolerance"]), [0]
     for row in statement["observable"]:
         matrix = _matrix(row["matrix"])
@@ -70,11 +73,18 @@ def matrices_link(statement, state):
     return Link(sum(conditional_entropy(row, state) for row in effects), miss=max(misses))
 
 
-def _detector(statement):
+def _detector(statement: Json) -> tuple[float, ...]:
     return tuple(number(statement["detector"][key]) for key in ("efficiency", "electronic_noise"))
 
 
-def _reverse_link(statement, entropy, outcomes, moments, miss=0.0, repeaterless=math.inf):
+def _reverse_link(
+    statement: Json,
+    entropy: float,
+    outcomes: Array,
+    moments: Sequence[Any],
+    miss: float = 0.0,
+    repeaterless: float = math.inf,
+) -> Link:
     """From p(z|i), and each signal's two moments after the detector."""
     joint, surprise = signals(statement["source"])[1][:, None] * outcomes, 0.0
     for row, kept, (n, n2) in zip(statement.get("measured", ()), outcomes, moments, strict=False):
@@ -88,13 +98,13 @@ def _reverse_link(statement, entropy, outcomes, moments, miss=0.0, repeaterless=
 
 
 @lru_cache(256)
-def _regions(key_map, beta, detector, levels):
+def _regions(key_map: str, beta: complex, detector: tuple[float, ...], levels: int) -> list[Array]:
     table = json.loads(key_map)
     symbols = range(quadrature.symbols(table))
     return [quadrature.region_operator(Doubles, table, z, beta, *detector, levels, levels) for z in symbols]
 
 
-def _dmcv_state(statement, state):
+def _dmcv_state(statement: Json, state: Array) -> Link:
     (alphas, p), (efficiency, noise) = signals(statement["source"]), _detector(statement)
     betas = [point(row["centre"]) / math.sqrt(efficiency) for row in statement["measured"]]
     levels = len(state) // len(p)
@@ -112,11 +122,11 @@ def _dmcv_state(statement, state):
 
 
 @lru_cache(256)
-def _gaussian_entropy(simulated):
+def _gaussian_entropy(simulated: str) -> float:
     return honest_entropy(json.loads(simulated), levels=16)
 
 
-def _dmcv_channel(statement, transmittance, phase, photons):
+def _dmcv_channel(statement: Json, transmittance: float, phase: float, photons: float) -> Link:
     """One that amplifies, or takes noise away, is no channel."""
     if not (0 <= transmittance <= 1 and photons >= 0):
         return Link(math.inf, miss=math.inf)
@@ -137,7 +147,7 @@ def _dmcv_channel(statement, transmittance, phase, photons):
     return _reverse_link(statement, entropy, np.array(outcomes), moments, repeaterless=bound)
 
 
-def _bb84_states(statement, exhibits):
+def _bb84_states(statement: Json, exhibits: list[Json]) -> Link:
     setup = read_statement(statement)[0].setup
     optics, intensity = bb84.Optics(setup), number(statement["source"]["intensity"])
     entropy, miss, joint, least = 0.0, 0.0, 0.0, 0.0
@@ -160,7 +170,7 @@ def _bb84_states(statement, exhibits):
     return Link(entropy, limit, miss, errors=owned / wrong if wrong else 1.0)
 
 
-def _exhibited(statement, exhibits, split):
+def _exhibited(statement: Json, exhibits: list[Json], split: bool | None) -> Link:
     if statement["protocol"] == "unbalanced-bb84":
         return _bb84_states(statement, exhibits)
     state = block_diag(*blocks_of(exhibits[0]))
@@ -170,7 +180,7 @@ def _exhibited(statement, exhibits, split):
     return (matrices_link if statement["protocol"] == "matrices" else _dmcv_state)(statement, state)
 
 
-def links(statement, witness):
+def links(statement: Json, witness: Json) -> dict[str, Link]:
     """What the certificate shows, by its key and with the fit first. It knows the kinds that `targets.OPEN` has."""
     found = {}
     if line := statement.get("channel"):

@@ -2,14 +2,21 @@
 
 import copy
 import math
+import random
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from certify.arrayfiles.packing import pack, unpack
+from tools.aliases import Array, Json
+
+Change = Callable[[Json, float, random.Random], None]
+Place = tuple[Any, Any]  # a container and one of its keys
 
 
-def places(node):
+def places(node: Any) -> Iterator[Place]:
     """Each (container, key) of a witness or a statement. A packed array is not entered."""
     for key, value in node.items() if isinstance(node, dict) else enumerate(node):
         yield node, key
@@ -17,7 +24,7 @@ def places(node):
             yield from places(value)
 
 
-def _numbers(witness, rng):
+def _numbers(witness: Json, rng: random.Random) -> Place:
     """A random number or array. Keys are drawn evenly, or the many V_z and d_z would crowd out u."""
     groups = {}
     for node, key in places(witness):
@@ -26,18 +33,18 @@ def _numbers(witness, rng):
     return rng.choice(rng.choice(list(groups.values())))
 
 
-def change_number(node, key, function):
+def change_number(node: Any, key: str | int, function: Callable[..., Any]) -> None:
     if isinstance(node[key], str):
         node[key] = repr(float(np.real(function(np.array(float(Fraction(node[key])))))))
     else:
         node[key] = pack(np.asarray(function(unpack(node[key]))))
 
 
-def _on_numbers(function):
+def _on_numbers(function: Callable[..., Any]) -> Change:
     """Apply `function(x, amount)` to one number, to all of an array, or to one of its entries."""
 
-    def change(witness, amount, rng):
-        def somewhere(values):
+    def change(witness: Json, amount: float, rng: random.Random) -> None:
+        def somewhere(values: Array) -> Array:
             chosen = rng.choice([slice(None), rng.randrange(values.size or 1)]) if values.size else slice(None)
             values.flat[chosen] = function(values.flat[chosen], amount)
             return values
@@ -47,7 +54,7 @@ def _on_numbers(function):
     return change
 
 
-def _extreme(witness, amount, rng):
+def _extreme(witness: Json, amount: float, rng: random.Random) -> None:
     node, key = _numbers(witness, rng)
     sign = "-" if amount < 0 else ""
     if isinstance(node[key], str):
@@ -57,35 +64,35 @@ def _extreme(witness, amount, rng):
         _on_numbers(lambda *_: value)(witness, amount, rng)
 
 
-def _reshape(witness, amount, rng):
+def _reshape(witness: Json, amount: float, rng: random.Random) -> None:
     node, key = _numbers(witness, rng)
     if not isinstance(node[key], str):
         forms = [np.transpose, np.conj, np.flip, lambda x: x[:-1], lambda x: np.concatenate([x, x[-1:]])]
         change_number(node, key, rng.choice(forms))
 
 
-def _swap(witness, amount, rng):
+def _swap(witness: Json, amount: float, rng: random.Random) -> None:
     found = list(places(witness))
     node, key = rng.choice(found)
     other, position = rng.choice([(n, k) for n, k in found if n is node and type(n[k]) is type(node[key])])
     node[key], other[position] = other[position], node[key]
 
 
-def _lists(witness):
+def _lists(witness: Json) -> list[list[Any]]:
     return [node[key] for node, key in places(witness) if isinstance(node[key], list)]
 
 
-def _drop(witness, amount, rng):
+def _drop(witness: Json, amount: float, rng: random.Random) -> None:
     items = rng.choice(_lists(witness))
     del items[rng.randrange(len(items))]
 
 
-def _repeat(witness, amount, rng):
+def _repeat(witness: Json, amount: float, rng: random.Random) -> None:
     items = rng.choice(_lists(witness))
     items.append(copy.deepcopy(rng.choice(items)))
 
 
-def raise_floor(dual, gain):
+def raise_floor(dual: Json, gain: float) -> None:
     """Add `gain` to the bound through the multiplier of the trace, which is Y's own under the tail reduction."""
     if "u" in dual:
         change_number(dual, "u", lambda u: u + gain)
@@ -93,11 +100,11 @@ def raise_floor(dual, gain):
         change_number(dual, "Y", lambda y: y + gain * np.eye(len(y)))
 
 
-def _cash_in(witness, amount, rng):
+def _cash_in(witness: Json, amount: float, rng: random.Random) -> None:
     raise_floor(rng.choice(witness["duals"]), abs(amount))
 
 
-def _inflate(witness, amount, rng):
+def _inflate(witness: Json, amount: float, rng: random.Random) -> None:
     """The dual inequality is homogeneous, so only the comparison with the effects stops this."""
     dual, factor = rng.choice(witness["duals"]), 1 + abs(amount)
     for key in ("y", "Y", "y_s", "u"):
@@ -107,7 +114,7 @@ def _inflate(witness, amount, rng):
         change_number(minorant, "B", lambda x: x * math.sqrt(factor))
 
 
-def _lower_spectra(witness, amount, rng):
+def _lower_spectra(witness: Json, amount: float, rng: random.Random) -> None:
     """Smaller d_z lift the minorant, and only (E1) stops that."""
     dual = rng.choice(witness["duals"])
     for minorant in dual["minorants"]:
@@ -116,7 +123,7 @@ def _lower_spectra(witness, amount, rng):
     raise_floor(dual, abs(amount) * rng.random())
 
 
-def _split_block(witness, amount, rng):
+def _split_block(witness: Json, amount: float, rng: random.Random) -> None:
     """Two half blocks are still an isometry, and hold one more bit of entropy."""
     dual = rng.choice(witness["duals"])
     minorant = rng.choice(dual["minorants"])
@@ -126,7 +133,7 @@ def _split_block(witness, amount, rng):
     raise_floor(dual, abs(amount))
 
 
-def _shrink_costs(witness, amount, rng):
+def _shrink_costs(witness: Json, amount: float, rng: random.Random) -> None:
     """Cut one of the numbers that the bound pays for."""
     costs = [(node, key) for node, key in places(witness) if key in ("epsilon", "kappa", "s0", "y_s")]
     costs += [(row, k) for row in witness.get("weight_duals", ()) for k in range(len(row))]

@@ -4,17 +4,20 @@ import base64
 import json
 import math
 import struct
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from proofs import limits
 from proofs.protocols import read_statement
 from proofs.reading.document import FORMAT, UNIT
 from proofs.verifier import working_precision
+from tools.aliases import Json
 
 TINY = "1e-400"
 NEARLY_FULL = limits.FILE_BYTES - 100_000
 
 
-def array(shape, diagonal=0.0):
+def array(shape: Sequence[int], diagonal: float = 0.0) -> Json:
     """A packed real matrix with this diagonal, or a vector filled with it."""
     count, step = (shape[0], 1) if len(shape) == 1 else (shape[0] * shape[1], shape[1] + 1)
     data = bytearray(8 * count)
@@ -23,13 +26,13 @@ def array(shape, diagonal=0.0):
     return {"shape": list(shape), "dtype": "float64", "base64": base64.b64encode(data).decode()}
 
 
-def sparse_array(size, positions, value):
+def sparse_array(size: int, positions: Sequence[int], value: float) -> Json:
     """A packed real matrix with this value at each of the rising positions."""
     listed = base64.b64encode(struct.pack(f"<{len(positions)}I", *positions)).decode()
     return array((len(positions),), value) | {"shape": [size, size], "positions": listed}
 
 
-def _blank_dual(announcements, observables, alice, tail=False):
+def _blank_dual(announcements: list[tuple[int, int]], observables: int, alice: int | None, tail: bool = False) -> Json:
     minorants = [
         {
             "B": array((1, size)),
@@ -47,7 +50,7 @@ def _blank_dual(announcements, observables, alice, tail=False):
     return dual if tail else dual | {"u": "-1"}
 
 
-def blank_witness(physics):
+def blank_witness(physics: Any) -> Json:
     """The smallest witness that passes every check. It takes B = 0, and so proves only a negative rate."""
     if hasattr(physics, "link"):
         link, states = physics.link, physics.link.source.states
@@ -63,19 +66,26 @@ def blank_witness(physics):
     return {"duals": [_blank_dual(announcements, len(physics.observables), physics.alice and physics.alice.size)]}
 
 
-def envelope(statement, witness):
+def envelope(statement: Json, witness: Json) -> Json:
     claim = {"key_rate": "-1e9", "unit": UNIT}
     return {"signed": {"format": FORMAT, "statement": statement, "claim": claim, "witness": witness}, "signatures": []}
 
 
-def blank(spec):
+def blank(spec: Json) -> Json:
     """A valid certificate, made with no solver, for a spec whose numbers are strings."""
     with working_precision():
         physics, statement = read_statement(spec, complete=False)
     return envelope(statement, blank_witness(physics))
 
 
-def dmcv(states=4, cutoff=1, amplitude="0.6", reduction="weight", constellation="psk", **tables):
+def dmcv(
+    states: int = 4,
+    cutoff: int = 1,
+    amplitude: str = "0.6",
+    reduction: str = "weight",
+    constellation: str = "psk",
+    **tables: Any,
+) -> Json:
     return {
         "protocol": "dmcv",
         "source": {"constellation": constellation, "states": str(states), "amplitude": amplitude},
@@ -85,24 +95,31 @@ def dmcv(states=4, cutoff=1, amplitude="0.6", reduction="weight", constellation=
     }
 
 
-def measured(centre="0.5", efficiency="1", **options):
+def measured(centre: str = "0.5", efficiency: str = "1", **options: Any) -> Json:
     spec = dmcv(detector={"efficiency": efficiency}, reconciliation={"leak": "0"}, **options)
     del spec["channel"]
     signals = range(int(spec["source"]["states"]))
     return spec | {"measured": [{"centre": [centre, "0"], "n": ["0", "1"], "n2": ["0", "9"]} for _ in signals]}
 
 
-def grid(columns, rows=1, step="1/2"):
+def grid(columns: int, rows: int = 1, step: str = "1/2") -> Json:
     top, bottom = step.split("/")
 
-    def bands(count):
+    def bands(count: int) -> list[list[str]]:
         edges = ["-inf", *(f"{(2 * k - count) * int(top)}/{bottom}" for k in range(1, count)), "inf"]
         return [edges[k : k + 2] for k in range(count)]
 
     return {"x_bands": bands(columns), "p_bands": bands(rows)}
 
 
-def bb84(cutoff=1, photons=1, reduction="weight", kappa="0.5", transmittance="0.5", dark_count="1e-6"):
+def bb84(
+    cutoff: int = 1,
+    photons: int = 1,
+    reduction: str = "weight",
+    kappa: str = "0.5",
+    transmittance: str = "0.5",
+    dark_count: str = "1e-6",
+) -> Json:
     return {
         "protocol": "unbalanced-bb84",
         "source": {"intensity": "1"},
@@ -113,7 +130,7 @@ def bb84(cutoff=1, photons=1, reduction="weight", kappa="0.5", transmittance="0.
     }
 
 
-def matrices(size=2, announcements=1, symbols=2, observables=0, **tables):
+def matrices(size: int = 2, announcements: int = 1, symbols: int = 2, observables: int = 0, **tables: Any) -> Json:
     effect, observable = array((size, size), 0.5 / (announcements * symbols)), array((size, size), 1)
     return {
         "protocol": "matrices",
@@ -124,18 +141,18 @@ def matrices(size=2, announcements=1, symbols=2, observables=0, **tables):
     }
 
 
-def lossless(cutoff=1, **tables):
+def lossless(cutoff: int = 1, **tables: Any) -> Json:
     """Measured QPSK that arrives as it was sent."""
     spec, centres = measured(cutoff=cutoff, **tables), (["0.6", "0"], ["0", "0.6"], ["-0.6", "0"], ["0", "-0.6"])
     return spec | {"measured": [row | {"centre": c} for row, c in zip(spec["measured"], centres, strict=True)]}
 
 
-def _column(entries):
+def _column(entries: Sequence[float]) -> Json:
     data = struct.pack(f"<{len(entries)}d", *entries)
     return {"shape": [len(entries), 1], "dtype": "float64", "base64": base64.b64encode(data).decode()}
 
 
-def _blank_exhibits(physics, size):
+def _blank_exhibits(physics: Any, size: int) -> list[tuple[list[Json], list[tuple[int, int]]]]:
     """The factors of each problem, and each announcement's block and |Z|."""
     if hasattr(physics, "link"):
         link = physics.link
@@ -153,7 +170,7 @@ def _blank_exhibits(physics, size):
     return [([array((physics.size,) * 2, 1)], [(0, len(row)) for row in physics.effects])]
 
 
-def exhibiting(spec, size=1, keys=("attacks",)):
+def exhibiting(spec: Json, size: int = 1, keys: Sequence[str] = ("attacks",)) -> Json:
     """`blank`, with the smallest exhibits of `size` levels or blocks.
 
     They fit a link that loses nothing, BB84 at κ = 1 that loses everything, or matrices that the mixed state fits.
@@ -173,7 +190,9 @@ def exhibiting(spec, size=1, keys=("attacks",)):
     return certificate
 
 
-def sparse_matrices(size, announcements=1, symbols=2, observables=0, filled=None, **tables):
+def sparse_matrices(
+    size: int, announcements: int = 1, symbols: int = 2, observables: int = 0, filled: int | None = None, **tables: Any
+) -> Json:
     """Alice's state makes it one block. Each observable fills its first `filled` rows and columns, or its diagonal."""
     diagonal = range(0, size * size, size + 1)
     corner = diagonal if filled is None else [i * size + j for i in range(filled) for j in range(filled)]
@@ -186,74 +205,74 @@ def sparse_matrices(size, announcements=1, symbols=2, observables=0, filled=None
     )
 
 
-def fractions(size, last="0"):
+def fractions(size: int, last: str = "0") -> list[list[str]]:
     """A Hermitian matrix of trace below 1 whose entries have distinct 60-digit denominators."""
     rows = [[f"1/{10**59 + max(i, j) * size + min(i, j)}" for j in range(size)] for i in range(size)]
     rows[-1][-1] = last
     return rows
 
 
-def encode(certificate):
+def encode(certificate: Json) -> bytes:
     return json.dumps(certificate, ensure_ascii=False).encode()
 
 
-def unchecked(spec):
+def unchecked(spec: Json) -> bytes:
     return encode(envelope(spec, {"duals": []}))
 
 
-def _edited(edit):
+def _edited(edit: Callable[..., object]) -> bytes:
     certificate = blank(dmcv())
     edit(certificate, certificate["signed"])
     return encode(certificate)
 
 
-def _titled(title):
+def _titled(title: bytes) -> bytes:
     """A certificate whose title is these bytes, as they stand between the quotes."""
     return encode(blank(dmcv(title="@"))).replace(b"@", title)
 
 
-def _misfit(spec):
+def _misfit(spec: Json) -> bytes:
     certificate = blank(spec)
     certificate["signed"]["witness"]["duals"][-1]["minorants"][-1]["t"] = array((2,), 1)
     return encode(certificate)
 
 
-def _attacked(edit):
+def _attacked(edit: Callable[..., object]) -> bytes:
     certificate = exhibiting(lossless())
     edit(certificate["signed"]["witness"]["attacks"])
     return encode(certificate)
 
 
-def _most_numbers():
+def _most_numbers() -> bytes:
     size = int((limits.JSON_VALUES - 2000) ** 0.5) - 1
     return unchecked(matrices(alice={"state": fractions(size, last="1" * 61)}))
 
 
-def _padded_values():
+def _padded_values() -> bytes:
     keys = b",".join(b'"%099d":"%099d"' % (k, k) for k in range(limits.JSON_VALUES // 2 - 10))
     return b'{%s,"x":"%s"}' % (keys, b"a" * (NEARLY_FULL - limits.VALUE_BYTES * limits.JSON_VALUES - len(keys)))
 
 
-def _most_doubles():
+def _most_doubles() -> bytes:
     spec = matrices(size=256, observables=68)
     spec["observable"][-1]["value"] = "1e401"
     return unchecked(spec)
 
 
-def _most_positions():
+def _most_positions() -> bytes:
     spec = sparse_matrices(256, observables=limits.POSITIONS // 256**2, filled=256)
     spec["observable"] += matrices(size=256, observables=56)["observable"]
     spec["observable"][-1]["value"] = "1e401"
     return unchecked(spec)
 
 
-def _full_effects(size, symbols):
+def _full_effects(size: int, symbols: int) -> Json:
     """No entry is 0, so finding the blocks costs the most."""
     effect = array((size * size,), 1e-6) | {"shape": [size, size]}
     return matrices(announcement=[{"effects": [effect] * symbols}])
 
 
-def _split_misfit():
+def _split_misfit() -> bytes:
     certificate = blank(_full_effects(170, 64))
     certificate["signed"]["witness"] |= {"split": True}
     certificate["signed"]["witness"]["duals"][0]["minorants"][0]["t"] = array((2,), 1)

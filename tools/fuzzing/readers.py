@@ -4,12 +4,14 @@ import base64
 import codecs
 import copy
 import json
+import random
 import struct
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -22,6 +24,7 @@ from proofs import InputError, NotProved, SignatureError
 from proofs.origin import signatures
 from proofs.origin.signers import AllowedSigner, parse_allowed_signers
 from proofs.reading import document
+from tools.aliases import Json
 from tools.fuzzing import hostile
 
 KEY = Ed25519PrivateKey.from_private_bytes(bytes(range(32)))  # for fuzzing only: everyone knows it
@@ -61,7 +64,7 @@ DOUBLES = [0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, 1e300, -1.797e308, float("
 
 
 @cache
-def specs():
+def specs() -> list[Json]:
     counted = hostile.measured(states=2) | {"reconciliation": {"efficiency": "0.9", "direction": "direct"}}
     counted["measured"] = [signal | {"counts": ["5", "3", "0"]} for signal in counted["measured"]]
     counted["data"] = {"file": "a.csv", "sha256": "0" * 64, "samples": "9", "confidence": "0.9"}
@@ -87,7 +90,7 @@ def specs():
     ]
 
 
-def certificate_seeds():
+def certificate_seeds() -> list[bytes]:
     certificates = [hostile.blank(spec) for spec in specs()]
     certificates[4]["signed"]["witness"]["channel"] = {"transmittance": "0.1", "phase": "0", "thermal_photons": "0"}
     both = ("states", "attacks")
@@ -101,7 +104,7 @@ def certificate_seeds():
     return [hostile.encode(certificate) for certificate in certificates]
 
 
-def spec_seeds():
+def spec_seeds() -> list[bytes]:
     kraus = hostile.matrices(announcement=[{"kraus": [[1, 0], [0, 1]]}, {"kraus": hostile.array((2, 2))}])
     kraus["key_map"] = {"projectors": [[[1, 0], [0, 0]], [[0, 0], [0, 1]]]}
     texts = [*map(template, PROTOCOLS), *map(dump_spec, [*specs(), kraus]), *map(json.dumps, [*specs(), kraus])]
@@ -109,11 +112,11 @@ def spec_seeds():
 
 
 @cache
-def signature_seeds():
+def signature_seeds() -> list[bytes]:
     return [base64.b64decode("".join(keys.sign_message(MESSAGE, KEY)[1:-1]))]
 
 
-def signers_seeds():
+def signers_seeds() -> list[bytes]:
     options = [
         "",
         'namespaces="qkd-*,!git" ',
@@ -124,14 +127,14 @@ def signers_seeds():
     return [*(line.encode() for line in lines), f'# keys\n"a b" {keys.public_line(KEY)}\r\n'.encode("utf-16")]
 
 
-def _places(node):
+def _places(node: Any) -> Iterator[tuple[Any, Any]]:
     for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
         yield node, key
         yield from _places(value)
 
 
 @cache
-def _donors():
+def _donors() -> dict[str, list[Any]]:
     """Every key of every seed, with the values that it has."""
     found = {}
     for seed in [*certificate_seeds(), *(seed for seed in spec_seeds() if seed.startswith(b"{"))]:
@@ -141,7 +144,7 @@ def _donors():
     return found
 
 
-def mutate_tree(tree, rng):
+def mutate_tree(tree: Json, rng: random.Random) -> None:
     """Change one place in parsed JSON or TOML. Most changes keep the type, so as to get past the reader."""
     places = list(_places(tree))
     if "signed" in tree and rng.random() < 0.6:
@@ -167,7 +170,7 @@ def mutate_tree(tree, rng):
         node[key] = copy.deepcopy(rng.choice(ODDITIES))
 
 
-def mutate_document(data, rng):
+def mutate_document(data: bytes, rng: random.Random) -> bytes | None:
     """None if the bytes have no structure left to work on."""
     try:
         is_json = data.startswith(b"{")
@@ -184,7 +187,7 @@ def mutate_document(data, rng):
         return None
 
 
-def mutate_signature(data, rng):
+def mutate_signature(data: bytes, rng: random.Random) -> bytes | None:
     """Replace one field and mend its length, which changes to single bytes would rarely do."""
     try:
         fields = signatures._fields(_armour(data))
@@ -197,19 +200,19 @@ def mutate_signature(data, rng):
     return signatures.HEADER + signatures.pack(*fields)
 
 
-def mutate_signers(data, rng):
+def mutate_signers(data: bytes, rng: random.Random) -> bytes:
     words = [b'"', b'\\"', b",", b"!", b"*", b"?", b" ", b"\t", b"\r", b"\n", b"=", b"#", b"AAAA", b"ssh-rsa "]
     words += [b'namespaces="*"', b'valid-before="19700101"', b'valid-after="99991231235959"', b"verify-required"]
     at = rng.randrange(len(data) + 1)
     return data[:at] + rng.choice(words) + data[at + rng.choice([0, 0, 1, 8]) :]
 
 
-def _harmless(error):
+def _harmless(error: Exception) -> None:
     """A message is one short line that cannot steer a terminal."""
     assert str(error).isprintable() and len(str(error)) < 2000, ascii(str(error)[:300])
 
 
-def check_certificate(data):
+def check_certificate(data: bytes) -> None:
     try:
         parsed = document.parse(data)
         assert parsed == json.loads(data), "the reader and plain JSON disagree"
@@ -225,11 +228,11 @@ def check_certificate(data):
     assert json.loads(json.dumps(verdict.as_json()))["proved"]
 
 
-def _armour(blob):
+def _armour(blob: bytes) -> list[str]:
     return [signatures.BEGIN, base64.b64encode(blob).decode(), signatures.END]
 
 
-def check_signature(data):
+def check_signature(data: bytes) -> None:
     """The bytes as a signature, and as the text of one. Only the true signature may pass."""
     (true,) = signature_seeds()
     origin = signatures.check_signatures(MESSAGE, [_armour(data)], None)
@@ -239,7 +242,7 @@ def check_signature(data):
     assert origin.status == ("valid" if data.replace(b"\n", b"") == base64.b64encode(true) else "invalid")
 
 
-def check_signers(data):
+def check_signers(data: bytes) -> None:
     """A line vouches only for a key written on it, and not at all with one more option that is unknown."""
     try:
         entries = parse_allowed_signers(data)
@@ -264,7 +267,7 @@ def check_signers(data):
                 assert lengthens_principals or all(e.unsupported is not None for e in found)
 
 
-def check_spec(data):
+def check_spec(data: bytes) -> None:
     """The bytes as a file and as one --set. An accepted statement reads back unchanged from its own TOML."""
     try:
         load_spec(specs()[4], parse_settings([data[:200].decode(errors="surrogateescape")]))

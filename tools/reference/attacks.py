@@ -1,34 +1,34 @@
 """Rates under explicit attacks. No sound bound may exceed them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import integrate, special
 
 from certify.models.dmcv import geometry
 from proofs.protocols import read_statement
+from tools.aliases import Array, Json
 
 
-def binary_entropy(p):
-    return float(special.entr([p, 1 - p]).sum() / math.log(2))
-
-
-def _entropy(weights):
+def _entropy(weights: Array) -> float:
     return float(special.entr(np.maximum(weights, 0)).sum() / math.log(2))
 
 
-def _coherent_overlaps(points):
+def _coherent_overlaps(points: Array) -> Array:
     """⟨b|a⟩ at [a, b]."""
     return np.exp(np.outer(points, points.conj()) - np.add.outer(abs(points) ** 2, abs(points) ** 2) / 2)
 
 
-def beam_splitter_rate(distance_km, amplitude, postselect_amplitude=0.0, states=4, efficiency=0.95):
+def beam_splitter_rate(
+    distance_km: float, amplitude: float, postselect_amplitude: float = 0.0, states: int = 4, efficiency: float = 0.95
+) -> float:
     """PSK with reverse reconciliation and an ideal detector, when Eve keeps the light that a pure loss removes."""
     transmittance = 10 ** (-0.02 * distance_km)
     signals = amplitude * np.exp(2j * np.pi * np.arange(states) / states)
 
-    def in_first_sector(mean):
-        def along_ray(angle):
+    def in_first_sector(mean: complex) -> float:
+        def along_ray(angle: float) -> float:
             x = (mean * np.exp(-1j * angle)).real
             radial = math.exp(-((postselect_amplitude - x) ** 2)) / 2
             radial += x * math.sqrt(math.pi) / 2 * math.erfc(postselect_amplitude - x)
@@ -40,7 +40,7 @@ def beam_splitter_rate(distance_km, amplitude, postselect_amplitude=0.0, states=
     joint = np.array([np.roll(first, z) for z in range(states)])
     gram = _coherent_overlaps(math.sqrt(1 - transmittance) * signals)
 
-    def eve(weights):
+    def eve(weights: Array) -> float:
         return _entropy(np.linalg.eigvalsh(gram * np.sqrt(np.outer(weights, weights))))
 
     passed = joint.sum()
@@ -48,7 +48,7 @@ def beam_splitter_rate(distance_km, amplitude, postselect_amplitude=0.0, states=
     return sum(map(eve, joint)) - eve(joint.sum(axis=0)) - passed * (math.log2(states) - efficiency * information)
 
 
-def conditional_entropy(effects, state):
+def conditional_entropy(effects: Sequence[Array], state: Array) -> float:
     """f_P(ρ) = Σ_z S(√ρ P_z √ρ) − S(√ρ P √ρ), in bits."""
     values, vectors = np.linalg.eigh(state)
     root = vectors * np.sqrt(np.maximum(values, 0))
@@ -56,7 +56,7 @@ def conditional_entropy(effects, state):
     return sum(_entropy(np.linalg.eigvalsh(part)) for part in parts) - _entropy(np.linalg.eigvalsh(sum(parts)))
 
 
-def honest_entropy(statement, levels=30):
+def honest_entropy(statement: Json, levels: int = 30) -> float:
     """H(Z|E) when Eve purifies the simulated Gaussian channel of a `dmcv` statement, to about 1e-11."""
     link = read_statement(statement)[0].link
     amplitudes, probabilities = geometry.signals(link.source)

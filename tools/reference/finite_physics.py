@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
@@ -12,10 +13,11 @@ from scipy.special import comb, gammaincc
 from scipy.stats import binom
 
 from certify.arrayfiles.packing import unpack
+from tools.aliases import Array, Json
 from tools.reference import quadrature
 from tools.reference.physics import _matrix, displaced, ends, point, shannon, signals
-from tools.reference.quadrature import Doubles
-from tools.reference.theorems import hermitian, number
+from tools.reference.quadrature import Doubles, Nodes
+from tools.reference.theorems import Asked, hermitian, number
 
 LEVELS, ETA = 44, 1e-13
 _legendre = cache(np.polynomial.legendre.leggauss)
@@ -46,10 +48,10 @@ class Round:
     tolerance: float = 0.0
 
     @property
-    def beta(self):
+    def beta(self) -> float:
         return number(self.statement["finite"]["renyi"])
 
-    def keyed(self):
+    def keyed(self) -> list[list[list[int]]]:
         """For each announcement with key, the cells of each symbol."""
         found = defaultdict(lambda: defaultdict(list))
         for o, cell in enumerate(self.cells):
@@ -57,30 +59,30 @@ class Round:
                 found[cell.announcement][cell.key].append(o)
         return [[found[a][z] for z in sorted(found[a])] for a in sorted(found)]
 
-    def blocks(self, weights, cells):
+    def blocks(self, weights: Array, cells: Sequence[int]) -> list[Array]:
         """Σ weight·Γ over these cells, for each signal."""
         zero = np.zeros_like(self.cells[0].operator)
         own = [[o for o in cells if self.cells[o].signal == i] for i in range(max(1, len(self.betas)))]
         return [sum((weights[o] * self.cells[o].operator for o in row), zero) for row in own]
 
-    def lift(self, multiplier, levels):
+    def lift(self, multiplier: Array, levels: int) -> Array:
         basis = np.hstack([displaced(beta, levels) for beta in self.betas])
         return np.kron(multiplier, np.ones((levels, levels))) * (basis.conj().T @ basis)
 
 
-def _wedge(angle, half_width, inner, outer):
+def _wedge(angle: float, half_width: float, inner: float, outer: float) -> Nodes:
     """Points ζ of a part of a ring, and their weights d²ζ."""
     r, dr = _nodes(inner, min(outer, 11), 24 if outer < 3 else 64)
     turn, d_turn = _nodes(angle - half_width, angle + half_width, 16 + int(28 * half_width))
     return np.outer(r, np.exp(1j * turn)).ravel(), np.outer(r * dr, d_turn).ravel()
 
 
-def _nodes(low, high, count):
+def _nodes(low: float, high: float, count: int) -> Nodes:
     points, weights = _legendre(count)
     return (high + low + points * (high - low)) / 2, weights * (high - low) / 2
 
 
-def _key_pieces(key_map):
+def _key_pieces(key_map: Json) -> list[tuple[int | None, int | None, float, Nodes | None]]:
     """Each piece as (announcement, symbol, reach, quadrature). The dropped one has no quadrature."""
     if "sectors" not in key_map:
         count = quadrature.symbols(key_map)
@@ -103,7 +105,9 @@ def _key_pieces(key_map):
     return pieces
 
 
-def _models(statement, channel, alphas, efficiency, noise):
+def _models(
+    statement: Json, channel: Json | None, alphas: Array, efficiency: float, noise: float
+) -> tuple[Array, list[list[tuple[complex, float]]]]:
     """The displacements, and for each model each signal's mean outcome and variance."""
     if "channel" in statement:
         eta = number(statement["channel"]["transmittance"])
@@ -121,7 +125,7 @@ def _models(statement, channel, alphas, efficiency, noise):
     return centres / math.sqrt(efficiency), [list(zip(means, end, strict=True)) for end in (high, low)]
 
 
-def dmcv_round(statement, channel=None):
+def dmcv_round(statement: Json, channel: Json | None = None) -> Round:
     (alphas, p), finite = signals(statement["source"]), statement["finite"]
     detector = [number(statement["detector"][key]) for key in ("efficiency", "electronic_noise")]
     betas, models = _models(statement, channel, alphas, *detector)
@@ -149,7 +153,9 @@ def dmcv_round(statement, channel=None):
     return Round(statement, cells, purification @ purification.conj().T, list(betas))
 
 
-def _integrate(shape, beta, detector, gaussians):
+def _integrate(
+    shape: Nodes | None, beta: complex, detector: Sequence[float], gaussians: Sequence[tuple[complex, float]]
+) -> tuple[Array, Array]:
     zeta, weights = shape or np.zeros((2, 1))
     chances = [
         weights @ np.exp(-(abs(zeta - mean) ** 2) / variance) / (math.pi * variance) for mean, variance in gaussians
@@ -157,7 +163,7 @@ def _integrate(shape, beta, detector, gaussians):
     return _husimi(zeta, weights, beta, *detector), np.array(chances)
 
 
-def _husimi(zeta, weights, beta, efficiency, noise):
+def _husimi(zeta: Array, weights: Array, beta: complex, efficiency: float, noise: float) -> Array:
     """`quadrature.region_operator`, with its sums taken by whole arrays."""
     photons = (1 - efficiency + noise) / efficiency
     a = (zeta / math.sqrt(efficiency) - beta) / (1 + photons)
@@ -170,7 +176,7 @@ def _husimi(zeta, weights, beta, efficiency, noise):
     return result
 
 
-def matrices_round(statement):
+def matrices_round(statement: Json) -> Round:
     gamma, cells = number(statement["finite"].get("test_fraction", 0)), []
     for a, row in enumerate(statement["announcement"]):
         chance = math.prod(gamma if word == "test" else 1 - gamma for word in row.get("choices", ()))
@@ -191,7 +197,7 @@ def matrices_round(statement):
     return Round(statement, cells, alice, error=error, tolerance=tolerance)
 
 
-def majorant(data, beta, asked):
+def majorant(data: Json, beta: float, asked: Asked) -> tuple[Array, list[Array]]:
     """Lemma R1's M, and the effects Q_z."""
     factor, t, blocks = unpack(data["B"]), unpack(data["t"]), [unpack(v) for v in data["V"]]
     stacked, alpha, nu = np.vstack(blocks), 1 / (1 - beta), number(data["nu"])
@@ -205,11 +211,13 @@ def majorant(data, beta, asked):
     return factor.conj().T @ ((1 - beta * nu) * np.eye(len(t)) - powers * slopes) @ factor / beta, effects
 
 
-def floor(cells, values, shift, level, efficiency, noise):
-    def least(x):
+def floor(
+    cells: Sequence[Cell], values: Sequence[float], shift: float, level: int, efficiency: float, noise: float
+) -> float:
+    def least(x: float) -> float:
         return min(k for cell, k in zip(cells, values, strict=True) if cell.reach > x)
 
-    def beyond(r):
+    def beyond(r: float) -> float:
         kept = np.arange(level + 1)
         return binom.pmf(kept, level, efficiency / (1 + noise)) @ gammaincc(kept + 1, r * r / (1 + noise))
 
@@ -217,20 +225,20 @@ def floor(cells, values, shift, level, efficiency, noise):
     return least(0) + sum((least(x) - least(before)) * beyond(x + shift) for before, x in pairwise(reaches))
 
 
-def weights_and_costs(physics, witness):
+def weights_and_costs(physics: Round, witness: Json) -> tuple[Array, Array, Array]:
     scores = unpack(witness["scores"])[unpack(witness["classes"]).astype(int)]
     return scores, 2 ** (physics.beta * scores), -np.expm1(physics.beta * math.log(2) * scores) / physics.beta
 
 
-def price(witness, symbols, beta):
+def price(witness: Json, symbols: int, beta: float) -> float:
     return (1 - (number(witness["s"]) / symbols) ** beta) / beta
 
 
-def _on_ladders(physics, witness, asked):
+def _on_ladders(physics: Round, witness: Json, asked: Asked) -> float:
     statement, (_, w, phi), multiplier = physics.statement, weights_and_costs(physics, witness), hermitian(witness["Y"])
     size, detector = int(statement["proof"]["cutoff"]) + 1, [number(x) for x in statement["detector"].values()]
 
-    def shrunk(blocks, kappa):
+    def shrunk(blocks: Sequence[Array], kappa: str) -> Array:
         return block_diag(*(x[:size, :size] - x[:size, size:] @ x[size:, :size] / number(kappa) for x in blocks))
 
     slack, theta = 0, np.zeros(len(physics.betas))
@@ -257,7 +265,7 @@ def _on_ladders(physics, witness, asked):
     return 0.0
 
 
-def _in_finite_dimensions(physics, witness, asked):
+def _in_finite_dimensions(physics: Round, witness: Json, asked: Asked) -> float:
     (_, w, phi), multiplier = weights_and_costs(physics, witness), hermitian(witness["Y"])
     (slack,), norm = physics.blocks(phi, range(len(phi))), number(witness["y_s"])
     asked["W2"] += [norm * np.eye(len(multiplier)) - multiplier, norm * np.eye(len(multiplier)) + multiplier]
@@ -272,7 +280,7 @@ def _in_finite_dimensions(physics, witness, asked):
     return charge
 
 
-def single_round(physics, witness):
+def single_round(physics: Round, witness: Json) -> tuple[float, Asked]:
     """log μ, and the matrices that each check must find positive."""
     asked = defaultdict(list)
     charge = (_on_ladders if physics.betas else _in_finite_dimensions)(physics, witness, asked)
@@ -280,7 +288,7 @@ def single_round(physics, witness):
     return math.log2((1 - physics.beta * value) / (1 - number(witness["s"])) ** physics.beta), asked
 
 
-def conditional_entropy(physics, known, model=0):
+def conditional_entropy(physics: Round, known: Callable[[Cell], object], model: int = 0) -> float:
     groups = defaultdict(lambda: defaultdict(float))
     for cell in physics.cells:
         if cell.key is not None:
@@ -288,7 +296,7 @@ def conditional_entropy(physics, known, model=0):
     return sum(shannon(list(group.values())) - shannon([sum(group.values())]) for group in groups.values())
 
 
-def leaks(physics):
+def leaks(physics: Round) -> tuple[float, float]:
     """The expected leak, and the Shannon limit."""
     own = conditional_entropy(physics, lambda cell: cell.announcement)
     limit = conditional_entropy(physics, lambda cell: (cell.announcement, cell.partner))
@@ -298,7 +306,7 @@ def leaks(physics):
     return correction["leak"] if "leak" in correction else correction["inefficiency"] * limit, limit
 
 
-def fixed_bits(physics, witness):
+def fixed_bits(physics: Round, witness: Json) -> int:
     classes, finite = unpack(witness["classes"]), physics.statement["finite"]
     private = 0
     for c in set(classes):
@@ -310,11 +318,11 @@ def fixed_bits(physics, witness):
     return math.ceil(-math.log2(number(finite["correctness"]))) + 1 + counts
 
 
-def chernoff(rounds, frequencies, values):
+def chernoff(rounds: float, frequencies: Array, values: Array) -> float:
     return min(2**j * (rounds * math.log2(frequencies @ 2 ** (np.array(values) / 2**j)) + 40) for j in range(24))
 
 
-def plausible(physics, witness):
+def plausible(physics: Round, witness: Json) -> tuple[float, float]:
     """The best plausible score and the least plausible leak."""
     rounds, best, least = number(physics.statement["finite"]["rounds"]), [], []
     for q in np.transpose([cell.frequencies for cell in physics.cells]):

@@ -1,16 +1,20 @@
 """The Rényi measure Φ of proofs/finite.md from its definition, in doubles, and the tangent point of Lemma R1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from tools.aliases import Array, Json
 
-def power(matrix, exponent):
+
+def power(matrix: Array, exponent: float) -> Array:
     """On the support."""
     values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
     kept = values > 1e-15 * max(values[-1], 0)
     return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].conj().T
 
 
-def measure(effects, state, beta, steps=60):
+def measure(effects: Sequence[Array], state: Array, beta: float, steps: int = 60) -> float:
     """Φ_P(ρ), from above. Each step improves Eve's σ, and with none it is her own state, as in Lemma R1."""
     values, vectors = np.linalg.eigh(state)
     factor = vectors[:, values > 1e-15] * np.sqrt(values[values > 1e-15])
@@ -26,7 +30,7 @@ def measure(effects, state, beta, steps=60):
     return min(found)
 
 
-def tangent(effects, state, beta):
+def tangent(effects: Sequence[Array], state: Array, beta: float) -> Json:
     """B, t, V, d and ν at a state of full rank."""
     isometry, factor = np.linalg.qr(np.vstack([power(effect, 0.5) for effect in effects]))
     x, turn = np.linalg.eigh(factor @ state @ factor.conj().T)

@@ -1,20 +1,26 @@
 """A stored statement's problems and leak in doubles, by other routes than the verifier's."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, expm
 from scipy.sparse.csgraph import connected_components
 
 from certify.arrayfiles.packing import unpack
 from certify.models import bb84
 from proofs.protocols import read_statement
+from tools.aliases import Array, Json
 from tools.reference import quadrature
 from tools.reference.quadrature import Doubles
 from tools.reference.theorems import Problem, ladder, number
 from tools.suite.stored import stored
+
+Group = tuple[Array, float, float, Json]
 
 
 @dataclass
@@ -25,15 +31,15 @@ class Physics:
     vacuum: float = 0.0
 
 
-def ends(value):
+def ends(value: str | list[str]) -> tuple[float, ...]:
     return tuple(map(number, value)) if isinstance(value, list) else (number(value),) * 2
 
 
-def point(pair):
+def point(pair: Sequence[str]) -> complex:
     return complex(*map(number, pair))
 
 
-def signals(source):
+def signals(source: Json) -> tuple[Array, Array]:
     if source["constellation"] == "custom":
         return np.array([point(p) for p in source["points"]]), np.array([number(p) for p in source["probabilities"]])
     states = int(source["states"])
@@ -46,21 +52,21 @@ def signals(source):
 
 
 @cache
-def displaced(beta, levels):
+def displaced(beta: complex, levels: int) -> Array:
     """The columns |n_β⟩ in the Fock basis, from the exponential of βa† − β̄a."""
     lowering = np.diag(np.sqrt(np.arange(1, 60)), 1)
     return expm(beta * lowering.T - np.conj(beta) * lowering)[:, :levels]
 
 
-def shannon(p):
+def shannon(p: ArrayLike) -> float:
     return -sum(x * math.log2(x) for x in np.ravel(p) if x > 0)
 
 
-def _regions(key_map):
+def _regions(key_map: Json) -> int:
     return quadrature.announcements(key_map) * quadrature.symbols(key_map)
 
 
-def _statistics(statement, alphas, efficiency, noise):
+def _statistics(statement: Json, alphas: Array, efficiency: float, noise: float) -> tuple[Array, list[Any], Array]:
     """The displacements, the ends of ⟨n⟩_i and ⟨n²⟩_i in turn, and p(z|i)."""
     key_map = statement["key_map"]
     if "channel" in statement:
@@ -89,7 +95,7 @@ def _statistics(statement, alphas, efficiency, noise):
     return betas, moments, counts[:, :-1] / counts.sum(axis=1, keepdims=True)
 
 
-def _groups(statement, p):
+def _groups(statement: Json, p: Array) -> list[Group]:
     """For each group of moments: which signals it holds, its share, its μ, and its table."""
     efficiency, noise = (number(statement["detector"][key]) for key in ("efficiency", "electronic_noise"))
     found = zip(np.eye(len(p)), p, statement.get("measured", [{}] * len(p)), strict=True)
@@ -97,7 +103,7 @@ def _groups(statement, p):
     return [(own, share, ("pairs" in table) * (4 * noise / efficiency - 1), table) for own, share, table in found]
 
 
-def _quadratures(statement, alphas, p):
+def _quadratures(statement: Json, alphas: Array, p: Array) -> Iterator[tuple[Any, ...]]:
     """Each observable's coefficients (q₁, q₂, u, v) for every signal, and its interval."""
     efficiency = number(statement["detector"]["efficiency"])
     for own, share, _, table in _groups(statement, p):
@@ -117,7 +123,7 @@ def _quadratures(statement, alphas, p):
                 )
 
 
-def _dmcv(statement):
+def _dmcv(statement: Json) -> tuple[Physics, list[Group], list[Any]]:
     (alphas, p), key_map = signals(statement["source"]), statement["key_map"]
     detector = [number(statement["detector"][key]) for key in ("efficiency", "electronic_noise")]
     betas, moments, outcomes = _statistics(statement, alphas, *detector)
@@ -165,7 +171,7 @@ def _dmcv(statement):
     return Physics([problem], leak), _groups(statement, p), moments
 
 
-def dmcv_weight(name, weight_duals):
+def dmcv_weight(name: str, weight_duals: list[list[str]]) -> float:
     """W, as the largest value of each group's dual at a corner of its moments."""
     _, groups, moments = _cached_dmcv(name)
     weight = 0
@@ -176,15 +182,15 @@ def dmcv_weight(name, weight_duals):
 
 
 @cache
-def _cached_dmcv(name):
+def _cached_dmcv(name: str) -> tuple[Physics, list[Group], list[Any]]:
     return _dmcv(stored(name)["statement"])
 
 
-def _entry(value):
+def _entry(value: Any) -> complex:
     return point(value) if isinstance(value, list) else number(value)
 
 
-def _matrix(value):
+def _matrix(value: Any) -> Array:
     if isinstance(value, list):
         return np.array([list(map(_entry, row)) for row in value])
     if "entries" not in value:
@@ -195,13 +201,13 @@ def _matrix(value):
     return matrix
 
 
-def _in_blocks(problem):
+def _in_blocks(problem: Problem) -> Problem:
     """The problem on the connected components of its matrices."""
     matrices = [effect for _, effects in problem.announcements for effect in effects]
     matrices += [parts[0] for parts, _, _ in problem.observables] + problem.lift(np.ones(problem.alice.shape))
     count, labels = connected_components(sum(map(abs, matrices)) > 0)
 
-    def cut(matrix):
+    def cut(matrix: Array) -> list[Array]:
         return [matrix[np.ix_(labels == b, labels == b)] for b in range(count)]
 
     rows = [enumerate(zip(*map(cut, effects), strict=True)) for _, effects in problem.announcements]
@@ -214,7 +220,7 @@ def _in_blocks(problem):
     )
 
 
-def _matrices(statement, split):
+def _matrices(statement: Json, split: bool) -> Physics:
     announcements = [(0, [_matrix(e) for e in row["effects"]]) for row in statement["announcement"]]
     weight, tolerance = number(statement["projection"]["weight"]), number(statement["constraints"]["tolerance"])
     size, observables = len(announcements[0][1][0]), []
@@ -233,7 +239,7 @@ def _matrices(statement, split):
     return Physics([_in_blocks(problem) if split else problem], number(statement["reconciliation"]["leak"]))
 
 
-def _bb84(statement):
+def _bb84(statement: Json) -> Physics:
     """The solver's model, which follows each photon through the optics."""
     setup = read_statement(statement)[0].setup
     model, problems = bb84.build(setup), []
@@ -262,7 +268,7 @@ def _bb84(statement):
 
 
 @cache
-def physics(name):
+def physics(name: str) -> Physics:
     if name.startswith("dmcv"):
         return _cached_dmcv(name)[0]
     statement, witness = stored(name)["statement"], stored(name)["witness"]

@@ -6,10 +6,16 @@ Each function works in mpmath, to about 10⁻²⁴, or in doubles, to about 10�
 import math
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import mpmath
 import numpy as np
 from mpmath.calculus.quadrature import GaussLegendre
+
+from tools.aliases import Array, Json
+
+Number = Any  # of mpmath, or a double
+Nodes = tuple[Array, Array]  # points and their weights
 
 
 class Precise:
@@ -19,12 +25,12 @@ class Precise:
     reach = 9
 
     @staticmethod
-    def number(text):
+    def number(text: str) -> Number:
         return mpmath.mpf(text) if "inf" in text else mpmath.mpf(Fraction(text).numerator) / Fraction(text).denominator
 
     @staticmethod
     @cache
-    def rule(short):
+    def rule(short: bool) -> Any:
         return np.array(GaussLegendre(mpmath.mp).calc_nodes(4 if short else 5, 120), object).T
 
 
@@ -32,29 +38,32 @@ class Doubles:
     pi, exp, sqrt, reach = math.pi, np.exp, math.sqrt, 12
 
     @staticmethod
-    def number(text):
+    def number(text: str) -> Number:
         return float(text if "inf" in text else Fraction(text))
 
     @staticmethod
     @cache
-    def rule(short):
+    def rule(short: bool) -> Any:
         return np.polynomial.legendre.leggauss(96)
 
 
-def _nodes(kind, low, high):
+Kind = type[Precise] | type[Doubles]
+
+
+def _nodes(kind: Kind, low: Number, high: Number) -> Nodes:
     points, weights = kind.rule(bool(high - low < 2))
     return points * ((high - low) / 2) + (high + low) / 2, weights * ((high - low) / 2)
 
 
-def symbols(key_map):
+def symbols(key_map: Json) -> int:
     return int(key_map["sectors"]) if "sectors" in key_map else len(key_map["x_bands"]) * len(key_map["p_bands"])
 
 
-def announcements(key_map):
+def announcements(key_map: Json) -> int:
     return (len(key_map.get("announce_rings", ())) + 1) * int(key_map.get("announce_slices", 1))
 
 
-def region(kind, key_map, z):
+def region(kind: Kind, key_map: Json, z: int) -> Nodes:
     """Points ζ of region z, counted through the announcements, and their weights d²ζ."""
     if "sectors" in key_map:
         count, guard = int(key_map["sectors"]), kind.number(key_map["postselect_phase"])
@@ -73,7 +82,9 @@ def region(kind, key_map, z):
     return np.add.outer(x, p * 1j).ravel(), np.outer(dx, dp).ravel()
 
 
-def region_operator(kind, key_map, z, beta, efficiency, noise, rows, columns):
+def region_operator(
+    kind: Kind, key_map: Json, z: int, beta: Number, efficiency: Number, noise: Number, rows: int, columns: int
+) -> Array:
     """⟨m_β|R_z|n_β⟩ = ∫_A ⟨m|D(γ) ρ_th D(γ)†|n⟩ d²ζ/(η_d π), with γ = ζ/√η_d − β and n̄ = (1 − η_d + ν)/η_d.
 
     For n̄ = 0 the integrand is the paper's e^(−|γ|²) γ^m γ̄^n/√(m! n!).
@@ -88,25 +99,25 @@ def region_operator(kind, key_map, z, beta, efficiency, noise, rows, columns):
             powers.append(powers[-1] * factor / kind.sqrt(k))
     moments, ratio = np.array(left) @ np.array(right).T, photons / (1 + photons)
 
-    def entry(m, n):
+    def entry(m: int, n: int) -> Number:
         terms = range(min(m, n) + 1)
         return sum(kind.sqrt(math.comb(m, j) * math.comb(n, j)) * ratio**j * moments[m - j, n - j] for j in terms)
 
     return np.array([[entry(m, n) for n in range(columns)] for m in range(rows)])
 
 
-def outcome_probability(kind, key_map, z, mean, variance):
+def outcome_probability(kind: Kind, key_map: Json, z: int, mean: Number, variance: Number) -> Number:
     zeta, weights = region(kind, key_map, z)
     return (weights * kind.exp(-(zeta - mean) * (zeta - mean).conj() / variance)).sum().real / (kind.pi * variance)
 
 
-def overlap(left, right, size):
+def overlap(left: Number, right: Number, size: int) -> Array:
     """⟨m_β|n_β′⟩ = ∫ ⟨m_β|ζ⟩⟨ζ|n_β′⟩ d²ζ/π, in mpmath. Gauss-Hermite nodes integrate what is left exactly enough."""
     points, weights = _hermite()
     zeta, middle = np.add.outer(points, points * 1j).ravel(), (left + right) / 2
     area = np.outer(weights, weights).ravel() * Precise.exp(zeta * zeta.conj()) / mpmath.pi
 
-    def amplitudes(beta):
+    def amplitudes(beta: Number) -> Array:
         """⟨n_β|ζ⟩ = ⟨n|D(−β)|ζ⟩ = e^(i Im β̄ζ) ⟨n|ζ − β⟩."""
         at = zeta + middle
         phase = (at * mpmath.conj(beta) - at.conj() * beta) / 2
@@ -119,5 +130,5 @@ def overlap(left, right, size):
 
 
 @cache
-def _hermite():
+def _hermite() -> tuple[Array, ...]:
     return tuple(np.array(list(column), object) for column in mpmath.gauss_quadrature(20, "hermite"))

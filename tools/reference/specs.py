@@ -1,7 +1,21 @@
 """Small specs, which the tests and the forger share."""
 
+from collections.abc import Sequence
+from typing import Any
 
-def psk(cutoff=4, reduction="weight", *, states=4, amplitude=0.6, distance_km=20, excess_noise=0.01, **tables):
+from tools.aliases import Json
+
+
+def psk(
+    cutoff: int = 4,
+    reduction: str = "weight",
+    *,
+    states: int = 4,
+    amplitude: float = 0.6,
+    distance_km: float = 20,
+    excess_noise: float = 0.01,
+    **tables: Any,
+) -> Json:
     """A simulated PSK link. Further keyword arguments add or replace whole tables."""
     return {
         "protocol": "dmcv",
@@ -12,7 +26,14 @@ def psk(cutoff=4, reduction="weight", *, states=4, amplitude=0.6, distance_km=20
     }
 
 
-def measured_qpsk(moments, cutoff=4, reduction="weight", *, centre=0.5, **tables):
+def measured_qpsk(
+    moments: Sequence[tuple[Any, Any]],
+    cutoff: int = 4,
+    reduction: str = "weight",
+    *,
+    centre: float = 0.5,
+    **tables: Any,
+) -> Json:
     """QPSK at α = 0.8 with centres on the axes, one (n, n2) for each signal, and no leak."""
     centres = [[centre, 0], [0, centre], [-centre, 0], [0, -centre]]
     return {
@@ -26,7 +47,15 @@ def measured_qpsk(moments, cutoff=4, reduction="weight", *, centre=0.5, **tables
     }
 
 
-def unbalanced_bb84(kappa=0.5, transmittance=0.5, reduction="weight", *, cutoff=2, source_cutoff=1, **tables):
+def unbalanced_bb84(
+    kappa: float = 0.5,
+    transmittance: float = 0.5,
+    reduction: str = "weight",
+    *,
+    cutoff: int = 2,
+    source_cutoff: int = 1,
+    **tables: Any,
+) -> Json:
     return {
         "protocol": "unbalanced-bb84",
         "source": {"intensity": 1},

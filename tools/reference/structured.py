@@ -1,14 +1,21 @@
 """Large sparse `matrices` problems, in the variables of `certify import`."""
 
 import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.io import savemat
 
+from tools.aliases import Array
 
-def save_problem(path, kraus, projectors, observables, values):
-    def cells(items):
+
+def save_problem(
+    path: Path, kraus: Sequence[Any], projectors: Sequence[Any], observables: Sequence[Any], values: Array
+) -> None:
+    def cells(items: Sequence[Any]) -> Array:
         array = np.empty((len(items), 1), object)
         for k, item in enumerate(items):
             array[k, 0] = item
@@ -18,13 +25,15 @@ def save_problem(path, kraus, projectors, observables, values):
     savemat(path, contents, do_compression=True)
 
 
-def hermitian_basis(size):
+def hermitian_basis(size: int) -> Iterator[Any]:
     for i, j in itertools.product(range(size), repeat=2):
         half = sparse.coo_array(([0.5j if i > j else 0.5], ([i], [j])), shape=(size, size))
         yield half + half.conj().T
 
 
-def phase_randomised(phases, intensity=0.15, transmittance=0.25, noise=0.02):
+def phase_randomised(
+    phases: int, intensity: float = 0.15, transmittance: float = 0.25, noise: float = 0.02
+) -> tuple[tuple[Any, ...], Array]:
     """BB84 on coherent pulses with this many global phases, and the honest state.
 
     Bob holds a qubit, or a flag for every other photon number. The dimension is 12·phases, in blocks of 8·phases and

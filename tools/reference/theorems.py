@@ -5,11 +5,15 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from certify.arrayfiles.packing import unpack
+from tools.aliases import Array, Json
+
+Asked = dict[str, list[Any]]  # for each check, what it must find positive
 
 
 @dataclass
@@ -29,28 +33,28 @@ class Problem:
     ladders: np.ndarray | None = None  # (q₁, q₂, u, v) at [observable, signal]
 
 
-def number(text):
+def number(text: str) -> float:
     return float(Fraction(text))
 
 
-def g(s, symbols):
+def g(s: float, symbols: int) -> float:
     return s * math.log2(symbols) + (1 + s) * math.log1p(s) / math.log(2) - (s * math.log2(s) if s else 0)
 
 
-def ladder(coefficients, levels):
+def ladder(coefficients: Array, levels: int) -> Array:
     """q₁n + q₂n² + Re(ua) + Re(va²) on the first levels."""
     (q1, q2, u, v), n = coefficients, np.arange(levels)
     upper = np.diag(u * np.sqrt(n[1:]), 1) + np.diag(v * np.sqrt(n[1:-1] * n[2:]), 2)
     return np.diag(q1 * n + q2 * n * n) + (upper + upper.conj().T) / 2
 
 
-def hermitian(packed):
+def hermitian(packed: Json) -> Array:
     x = unpack(packed)
     lower = np.tril(x, -1) - 1j * np.triu(x, 1).T
     return np.diag(x.diagonal()) + lower + lower.conj().T
 
 
-def minorant(data, asked):
+def minorant(data: Json, asked: Asked) -> tuple[Array, list[Array]]:
     factor, t, blocks = unpack(data["B"]), unpack(data["t"]), [unpack(v) for v in data["V"]]
     stacked = np.vstack(blocks)
     asked["isometry"].append(1 - 2 * np.linalg.norm(stacked.conj().T @ stacked - np.eye(len(t))))
@@ -63,11 +67,11 @@ def minorant(data, asked):
     return plane, effects
 
 
-def _worse_end(problem, y):
+def _worse_end(problem: Problem, y: Array) -> float:
     return sum(v * (high if v >= 0 else low) for v, (_, low, high) in zip(y, problem.observables, strict=True))
 
 
-def theorem_w(problem, dual, asked):
+def theorem_w(problem: Problem, dual: Json, asked: Asked) -> dict[str, float]:
     """The terms of the bound. `asked` collects what each check must find positive."""
     y, u, weight = unpack(dual["y"]), number(dual["u"]), min(problem.weight, 1)
     r = math.sqrt(2 * weight - weight**2)
@@ -96,7 +100,7 @@ def theorem_w(problem, dual, asked):
     return terms
 
 
-def theorem_t(problem, dual, asked):
+def theorem_t(problem: Problem, dual: Json, asked: Asked) -> dict[str, float]:
     y, alice, terms = unpack(dual["y"]), hermitian(dual["Y"]), defaultdict(float)
     levels, plane, price = problem.sizes[0] // len(alice), 0, 0
     for (_, stated), couplings, data in zip(problem.announcements, problem.couplings, dual["minorants"], strict=True):

@@ -9,7 +9,7 @@ from certify.models import bb84
 from certify.specs import load_spec
 from proofs import InputError
 from proofs.protocols import read_statement
-from tools.reference.attacks import binary_entropy
+from tools.reference.qubits import binary_entropy
 from tools.reference.specs import unbalanced_bb84
 
 

@@ -10,7 +10,8 @@ import proofs
 from certify.rates import planning
 from certify.solver.barrier import numerics, silent
 from certify.specs import load_spec, read_spec, template
-from tools.reference.attacks import beam_splitter_rate, binary_entropy
+from tools.reference.attacks import beam_splitter_rate
+from tools.reference.qubits import binary_entropy
 from tools.reference.specs import psk
 
 BB84 = template("finite-bb84")

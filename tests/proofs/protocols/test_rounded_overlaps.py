@@ -9,7 +9,7 @@ import certify
 import proofs
 from certify.arrayfiles.packing import pack, unpack
 from certify.specs import template
-from tools.reference.attacks import binary_entropy
+from tools.reference.qubits import binary_entropy
 
 
 @pytest.mark.parametrize("sign", [1, -1])
