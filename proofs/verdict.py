@@ -15,6 +15,7 @@ from proofs.reading.document import FORMAT, UNIT
 from proofs.reading.fields import printable
 
 DIGITS = 12
+SHOWN_DIGITS = 4  # in text; JSON and a verdict's fields keep all DIGITS
 _GRAIN = 10**45  # a ball's end is first rounded to this many parts, so that no exponent is out of bounds
 
 REDUCTIONS = {
@@ -44,6 +45,31 @@ def round_down(value: arb, digits: int = DIGITS) -> Decimal:
 
 def round_up(value: arb, digits: int = DIGITS) -> Decimal:
     return decimal(fmpq((value.upper().fmpq() * _GRAIN).ceil(), _GRAIN), ROUND_CEILING, digits)
+
+
+def brief(value: Decimal, rounding: str, digits: int) -> str:
+    """`value` for the eye: rounded in the given direction, with an exponent if zeros would have to be counted."""
+    shown = Context(prec=digits, rounding=rounding).plus(value)
+    return f"{shown:e}" if shown.adjusted() < -4 else f"{shown:f}"
+
+
+def down(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
+    return brief(value, ROUND_FLOOR, digits)
+
+
+def up(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
+    return brief(value, ROUND_CEILING, digits)
+
+
+def security(epsilon: Decimal) -> str:
+    """A bound on the probability of failure, rounded up, without trailing zeros."""
+    return f"ε ≤ {up(Decimal(up(epsilon)).normalize())}"
+
+
+def stated_leak(statement: dict[str, Any]) -> str | None:
+    """The leak as it was typed, if it was. The ends of its ball would show 0.05 as 0.04999 or 0.05001."""
+    typed = statement.get("reconciliation", {}).get("leak")
+    return None if typed is None else str(typed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,26 +145,37 @@ class Verdict:
         }
 
     def headline(self) -> str:
-        line = f"{self.status.upper()}: key rate ≥ {self.key_rate:f} {UNIT}"
+        line = f"{self.status.upper()}: key rate ≥ {down(self.key_rate)} {UNIT}"
         return line if self.key_rate > 0 else f"{line}; this certifies no key"
+
+    def digits_of(self, term: Decimal) -> int:
+        """How many digits a term of the rate needs to reach the last place that the headline shows."""
+        return SHOWN_DIGITS + max(0, term.adjusted() - self.key_rate.adjusted())
+
+    def _terms(self) -> list[tuple[str, str]]:
+        """The bounds whose difference is the rate."""
+        alice, eve = self.mutual_information, self.holevo_information
+        if alice is not None and eve is not None:
+            key = "on Bob's whole outcome Y, which is the key"
+            return [
+                ("Alice knows", f"I(X:Y) ≥ {down(alice, self.digits_of(alice))} {UNIT}, {key}"),
+                ("Eve knows", f"χ(Y:E) ≤ {up(eve, self.digits_of(eve))} {UNIT}"),
+            ]
+        entropy, typed = down(self.entropy, self.digits_of(self.entropy)), stated_leak(self.statement)
+        rows = [("entropy", f"H(Z|E) ≥ {entropy} {UNIT}, after all corrections")]
+        if self.weight is not None and self.correction is not None:
+            paid = f"Δ ≤ {up(self.correction)} {UNIT}, already subtracted"
+            rows.append(("correction", f"{paid}, for a weight W ≤ {up(self.weight)} outside the subspace"))
+        leak = f"{typed} {UNIT}, as stated" if typed else f"≤ {up(self.leak, self.digits_of(self.leak))} {UNIT}"
+        return [*rows, ("leak", leak + ("" if self.leak else "; error correction is not paid for"))]
 
     def findings(self) -> list[tuple[str, str]]:
         """The lines of `details` that belong to this kind of certificate."""
-        rows = [("entropy H(Z|E)", f"≥ {self.entropy:f} {UNIT}, after all corrections")]
-        if self.weight is not None and self.correction is not None:
-            rows.append(("correction Δ", f"≤ {self.correction:f} {UNIT}, already subtracted"))
-            rows.append(("weight W", f"≤ {self.weight:g} (a probability)"))
-        rows.append(("leak", f"≤ {self.leak:f} {UNIT}" + ("" if self.leak else "; error correction is not paid for")))
-        if self.mutual_information is not None and self.holevo_information is not None:
-            rows = [
-                ("Alice's I(X:Y)", f"≥ {self.mutual_information:f} {UNIT}, on Bob's whole outcome Y, which is the key"),
-                ("Eve's χ(Y:E)", f"≤ {self.holevo_information:f} {UNIT}"),
-            ]
-        rows.append(("key rate", f"≥ {self.key_rate:f} {UNIT}"))
+        rows = [("rests on", self.basis), *self._terms()]
         if self.key_rate_at_most is not None:
             gap = Context(prec=2, rounding=ROUND_CEILING).subtract(self.key_rate_at_most, self.key_rate)
-            rows.append(("explicit attack", f"leaves ≤ {self.key_rate_at_most:f} {UNIT}, so the gap is ≤ {gap:.1e}"))
-        rows.append(("rests on", self.basis))
+            left = f"leaves ≤ {up(self.key_rate_at_most)} {UNIT}"
+            rows.append(("explicit attack", f"{left}; before rounding, the gap is ≤ {gap:.1e}"))
         widened = f", widened by at most {self.widening:.1e}" if self.widening else ""
         fit = f"a state fits the constraints{widened}" if self.consistent else "not proved"
         rows.append(("consistency", f"proved: {fit}" if self.status == "proved" else fit))
@@ -149,12 +186,15 @@ class Verdict:
         return rows
 
     def details(self) -> list[tuple[str, str]]:
-        """Labelled lines for a terminal, with the certificate's own text made harmless."""
+        """Labelled lines to follow the headline: what the claim depends on, its figures, then its origin.
+
+        The certificate's own text is made harmless.
+        """
         rows = [("condition", text) for text in self.conditions] + [("warning", text) for text in self.warnings]
-        rows += [("title", self.title)] if self.title else []
-        rows += self.findings()
         rows += [("assumes" if k == 0 else "", text) for k, text in enumerate(self.assumptions)]
-        rows.append(("signature", f"{self.signature} (a signature shows origin, not truth)"))
+        rows += self.findings()
+        rows += [("title", self.title)] if self.title else []
+        rows.append(("signature", self.signature + " (a signature shows origin, not truth)" * bool(self.signers)))
         for signer in self.signers:
             listed = ", ".join(signer.principals) or "not checked against a list, or not listed"
             rows.append(("signer", f"{signer.fingerprint} ({listed})"))

@@ -29,7 +29,7 @@ from proofs.protocols.common import Outcome
 from proofs.protocols.finite.result import PlanOutcome
 from proofs.reading import document
 from proofs.reading.fields import Table
-from proofs.verdict import DIGITS, NO_STATE, Verdict, decimal, round_down, round_up
+from proofs.verdict import DIGITS, NO_STATE, Verdict, decimal, round_down, round_up, stated_leak
 
 PRECISION = 128
 LEAK_ROUNDING = fmpq(1, 10**9)  # a leak this near below the Shannon limit counts as rounded, if the claim pays for it
@@ -79,12 +79,12 @@ def _unmet_limit(outcome: Outcome, claim: fmpq) -> arb | None:
     return limit
 
 
-def _conditions(outcome: Outcome, limit: arb | None) -> tuple[str, ...]:
+def _conditions(outcome: Outcome, limit: arb | None, typed_leak: str | None) -> tuple[str, ...]:
     found = [*([] if outcome.consistent else [NO_STATE]), *outcome.conditions]
     if limit is not None:
-        leak = max(round_down(outcome.leak, 6), Decimal(0))
+        leak = typed_leak or f"{max(round_down(outcome.leak, 6), Decimal(0)):f}"
         found.append(
-            f"The leak, {leak:f}, is below the Shannon limit of {round_up(limit, 6):f}"
+            f"The leak, {leak}, is below the Shannon limit of {round_up(limit, 6):f}"
             f" {document.UNIT} for these statistics, so no error correction reaches it. At the limit the rate would be"
             f" {round_down(outcome.bound.entropy - limit, 4):f}."
         )
@@ -120,7 +120,7 @@ def _conclude_rate(proof: Proof, raw_claim: Any, shared: dict[str, Any]) -> Verd
         correction=None if bound.correction is None else round_up(bound.correction),
         reduction=outcome.reduction,
         consistent=outcome.consistent,
-        conditions=_conditions(outcome, limit),
+        conditions=_conditions(outcome, limit, stated_leak(proof.statement)),
         warnings=(*outcome.warnings, *sensitivity.digit_warnings(leaning, round_down(proof.rate))),
         sensitivities=tuple(leaning[: sensitivity.MOST_LISTED]),
         least_leak=None if limit is None else round_up(limit),

@@ -16,7 +16,7 @@ from proofs.keys.concluding import short
 from proofs.keys.plan import PlanVerdict
 from proofs.protocols.records import read_digest
 from proofs.reading.fields import Range, Table, integer, number, sequence
-from proofs.verdict import Verdict, decimal
+from proofs.verdict import Verdict, decimal, security
 
 DIGEST_BITS = 256
 ON_TRUST = (
@@ -91,7 +91,7 @@ class BlockVerdict(Verdict):
         }
 
     def headline(self) -> str:
-        line = f"{self.status.upper()}: {self.key_bits:,} secret bits, with ε ≤ {self.epsilon:g}"
+        line = f"{self.status.upper()}: {self.key_bits:,} secret bits, with {security(self.epsilon)}"
         return line if self.key_bits else f"{line}; this block gives no key"
 
     def findings(self) -> list[tuple[str, str]]:

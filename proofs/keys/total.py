@@ -13,6 +13,7 @@ from flint import fmpq
 from proofs.errors import InputError
 from proofs.keys.block import BlockVerdict
 from proofs.keys.concluding import short
+from proofs.verdict import security
 
 SEVERAL_PLANS = (
     "The blocks are of several plans. Nothing shows that the same pulses were not counted under two of them."
@@ -76,5 +77,5 @@ class Total:
 
     def headline(self) -> str:
         count = f"{len(self.blocks):,} block{'s' * (len(self.blocks) != 1)}"
-        line = f"{self.status.upper()}: {self.key_bits:,} secret bits in {count}, with ε ≤ {self.epsilon:g}"
+        line = f"{self.status.upper()}: {self.key_bits:,} secret bits in {count}, with {security(self.epsilon)}"
         return line + f"; files refused: {self.refused:,}" * bool(self.refused)
