@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from certify.doors.reading import Kind, kind_of
 from proofs.errors import InputError
 
 _MARKS = (
@@ -47,6 +48,12 @@ def decode_text(data: bytes, name: str) -> str:
             f"{name}, line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; save it as UTF-8"
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_other_kind(data: bytes, name: str, wanted: str, *fitting: Kind) -> None:
+    """Once reading has failed: if the file is plainly something else, say that in place of the reader's complaint."""
+    if (kind := kind_of(data)) is not None and kind not in fitting:
+        raise InputError(f"{name} is {kind.value}; {wanted}") from None
 
 
 def check_writable(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] | None) -> None:

@@ -53,17 +53,17 @@ def brief(value: Decimal, rounding: str, digits: int) -> str:
     return f"{shown:e}" if shown.adjusted() < -4 else f"{shown:f}"
 
 
-def down(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
+def show_down(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
     return brief(value, ROUND_FLOOR, digits)
 
 
-def up(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
+def show_up(value: Decimal, digits: int = SHOWN_DIGITS) -> str:
     return brief(value, ROUND_CEILING, digits)
 
 
 def security(epsilon: Decimal) -> str:
     """A bound on the probability of failure, rounded up, without trailing zeros."""
-    return f"ε ≤ {up(Decimal(up(epsilon)).normalize())}"
+    return f"ε ≤ {show_up(Decimal(show_up(epsilon)).normalize())}"
 
 
 def stated_leak(statement: dict[str, Any]) -> str | None:
@@ -145,7 +145,7 @@ class Verdict:
         }
 
     def headline(self) -> str:
-        line = f"{self.status.upper()}: key rate ≥ {down(self.key_rate)} {UNIT}"
+        line = f"{self.status.upper()}: key rate ≥ {show_down(self.key_rate)} {UNIT}"
         return line if self.key_rate > 0 else f"{line}; this certifies no key"
 
     def digits_of(self, term: Decimal) -> int:
@@ -158,15 +158,15 @@ class Verdict:
         if alice is not None and eve is not None:
             key = "on Bob's whole outcome Y, which is the key"
             return [
-                ("Alice knows", f"I(X:Y) ≥ {down(alice, self.digits_of(alice))} {UNIT}, {key}"),
-                ("Eve knows", f"χ(Y:E) ≤ {up(eve, self.digits_of(eve))} {UNIT}"),
+                ("Alice knows", f"I(X:Y) ≥ {show_down(alice, self.digits_of(alice))} {UNIT}, {key}"),
+                ("Eve knows", f"χ(Y:E) ≤ {show_up(eve, self.digits_of(eve))} {UNIT}"),
             ]
-        entropy, typed = down(self.entropy, self.digits_of(self.entropy)), stated_leak(self.statement)
+        entropy, typed = show_down(self.entropy, self.digits_of(self.entropy)), stated_leak(self.statement)
         rows = [("entropy", f"H(Z|E) ≥ {entropy} {UNIT}, after all corrections")]
         if self.weight is not None and self.correction is not None:
-            paid = f"Δ ≤ {up(self.correction)} {UNIT}, already subtracted"
-            rows.append(("correction", f"{paid}, for a weight W ≤ {up(self.weight)} outside the subspace"))
-        leak = f"{typed} {UNIT}, as stated" if typed else f"≤ {up(self.leak, self.digits_of(self.leak))} {UNIT}"
+            paid = f"Δ ≤ {show_up(self.correction)} {UNIT}, already subtracted"
+            rows.append(("correction", f"{paid}, for a weight W ≤ {show_up(self.weight)} outside the subspace"))
+        leak = f"{typed} {UNIT}, as stated" if typed else f"≤ {show_up(self.leak, self.digits_of(self.leak))} {UNIT}"
         return [*rows, ("leak", leak + ("" if self.leak else "; error correction is not paid for"))]
 
     def findings(self) -> list[tuple[str, str]]:
@@ -174,7 +174,7 @@ class Verdict:
         rows = [("rests on", self.basis), *self._terms()]
         if self.key_rate_at_most is not None:
             gap = Context(prec=2, rounding=ROUND_CEILING).subtract(self.key_rate_at_most, self.key_rate)
-            left = f"leaves ≤ {up(self.key_rate_at_most)} {UNIT}"
+            left = f"leaves ≤ {show_up(self.key_rate_at_most)} {UNIT}"
             rows.append(("explicit attack", f"{left}; before rounding, the gap is ≤ {gap:.1e}"))
         widened = f", widened by at most {self.widening:.1e}" if self.widening else ""
         fit = f"a state fits the constraints{widened}" if self.consistent else "not proved"

@@ -152,7 +152,7 @@ def _attest(
     }
     with working_precision():
         verdict = judge(shared)
-    verdict = replace(verdict, warnings=(*verdict.warnings, *records.notes(statement)))
+    verdict = replace(verdict, warnings=(*verdict.warnings, *records.notes(statement), *origin.warnings))
     if origin.problem is not None:
         raise SignatureError(f"the bound is proved, but {origin.problem}", verdict)
     return verdict

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import codecs
+import errno
+import io
 import json
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -15,6 +19,11 @@ from recheck.ledger import Ledger, recheck_files
 from recheck.rates import Verdict
 
 GRAVITY = 1, 2, 4, 0  # exit statuses, the gravest first
+STAND_INS = {
+    **{"≥": ">=", "≤": "<=", "⪰": ">=", "⪯": "<=", "≻": ">", "−": "-", "±": "+/-", "×": "x", "·": "*", "⊗": "(x)"},
+    **{"⟨": "<", "⟩": ">", "‖": "||", "√": "sqrt", "†": "^dag", "′": "'", "ϱ": "rho", "\u0304": "-bar"},
+    **{"⁻": "^-", "¹": "1", "²": "^2", "₀": "0", "₁": "1", "₂": "2"},
+}
 Lines = list[tuple[str, str]]
 
 
@@ -78,7 +87,9 @@ def say(stream: TextIO, *lines: str) -> None:
     """Write and flush. Once the reader has left, the rest is dropped, and the exit status still covers every file."""
     try:
         print("".join(f"{line}\n" for line in lines), end="", file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports a closed pipe as EINVAL
+            raise
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
 
@@ -101,9 +112,20 @@ def run(paths: Sequence[str], as_json: bool, strict: bool = False) -> int:
     return min(statuses, key=GRAVITY.index, default=2)
 
 
+def spell_out(error: UnicodeError) -> tuple[str, int]:
+    """ASCII for one character that an encoding lacks: a sign, a Greek letter's name, or else its escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    symbol = error.object[error.start]
+    kind, _, letter = unicodedata.name(symbol, "").replace("LAMDA", "LAMBDA").partition(" LETTER ")
+    greek = {"GREEK SMALL": letter.lower(), "GREEK CAPITAL": letter.title()}.get(kind)
+    return STAND_INS.get(symbol) or greek or symbol.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
 def main() -> int:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    codecs.register_error("spell-out", spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell-out")
     parser = argparse.ArgumentParser(
         prog="recheck", description="Prove the claim of DM-CV-QKD certificates. Signatures are not checked."
     )

@@ -13,6 +13,8 @@ import numpy as np
 
 from certify.arrayfiles.framing import check_framing
 from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
+from certify.doors.reading import Kind
+from certify.files import refuse_other_kind
 from proofs.errors import InputError
 
 MOST_BYTES = 2**30  # of one variable, unpacked
@@ -40,6 +42,7 @@ def read_variables(data: bytes, name: str, wanted: Collection[str]) -> Variables
     except InputError:
         raise
     except Exception as error:  # the parsers raise a dozen kinds on a damaged file
+        refuse_other_kind(data, name, "give a .mat or .npz file", Kind.ARRAYS)
         raise InputError(f"{name} is damaged, or is not a .mat or .npz file ({str(error)[:200]})") from None
 
 

@@ -90,7 +90,10 @@ def load_counts(path: Path) -> Counts:
         data = f'{{"counts": {text}}}'.encode()
     elif path.suffix.lower() not in (".json", ".toml") and (heading := _heading(lines := text.split("\n"))):
         return _read_rows(lines, *heading)
-    return read_counts(read_spec_text(data, str(path)))
+    tables = read_spec_text(data, str(path), "a block's samples or counts")
+    if "protocol" in tables:
+        raise InputError(f"{path} is a spec; give a block's samples or counts")
+    return read_counts(tables)
 
 
 def _read_rows(lines: Sequence[str], start: int, separator: str | None, kind: str) -> Counts:

@@ -6,7 +6,8 @@ from certify.lazy import on_demand
 
 if TYPE_CHECKING:
     from proofs.core.length import require_rounds
-    from proofs.frontend.command import STRICT, Ledger, Result, check_file, exit_status, tolerate_any_terminal
+    from proofs.frontend.command import STRICT, Ledger, Result, check_file, exit_status
+    from proofs.frontend.terminal import labelled, tolerate_any_terminal
     from proofs.keys.block import DIGEST_BITS, BlockVerdict, is_block, pilot_digests
     from proofs.keys.concluding import best_claim
     from proofs.keys.plan import PlanVerdict

@@ -21,5 +21,6 @@ if TYPE_CHECKING:
         sequence,
     )
     from proofs.reading.hermitian import Hermitian, Listing, read_hermitian, read_listing
+    from proofs.reading.kinds import Kind, kind_of
 else:
     __getattr__ = on_demand(__name__)

@@ -17,7 +17,8 @@ from typing import Any
 
 from certify.arrayfiles.kinds import HEAD_BYTES, array_kind
 from certify.arrayfiles.streamed import open_variables
-from certify.doors.reading import printable, quote
+from certify.doors.reading import Kind, printable, quote
+from certify.files import refuse_other_kind
 from certify.lab import arrays, tables
 from certify.lab.columns import Run, Wanted
 from certify.lab.hashing import HashedFile
@@ -52,7 +53,12 @@ def _plain_runs(stream: Any, wanted: Wanted, note: Callable[[str], None]) -> Ite
     if kind is None:
         if wanted.group and wanted.has_group:
             raise InputError(f"the file is text, which has no group {quote(wanted.group)}")
-        yield from tables.read_table(stream, wanted, note)
+        try:
+            yield from tables.read_table(stream, wanted, note)
+        except InputError:
+            titled = Kind.TABLE, Kind.JSON, Kind.COMMENTED, Kind.PAGE, Kind.EMPTY  # a table's title may look like any
+            refuse_other_kind(head, "the file", "give samples, as CSV, .npy, .npz, .mat or HDF5", *titled)
+            raise
         return
     try:
         with open_variables(stream, kind) as variables:

@@ -149,7 +149,7 @@ def _signatures(evidence: Evidence) -> list[Block]:
     blocks: list[Block] = [Paragraph(f"Status: {status}. {_SIGNATURES[status]}")]
     if evidence.signers:
         unlisted = "(not checked)" if evidence.signers_file is None else "(not in the list)"
-        rows = [(str(k), s.fingerprint, ", ".join(s.principals) or unlisted) for k, s in enumerate(evidence.signers, 1)]
+        rows = [(str(k + 1), s.fingerprint, ", ".join(s.principals) or unlisted) for k, s in evidence.signers.items()]
         blocks.append(Rows(("Signature", "Ed25519 key", "Listed as"), rows, exact=(1,)))
         blocks.append(Paragraph("A signature shows origin, not truth."))
     return blocks

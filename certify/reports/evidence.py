@@ -18,12 +18,12 @@ Name = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Evidence:
-    """`signers` has one entry for each signature, in the file's order. File names carry no folder."""
+    """`signers` maps the index of each signature that could be checked to its key. File names carry no folder."""
 
     verdict: Verdict
     file: str
     sha256: str
-    signers: list[Signer]
+    signers: dict[int, Signer]
     signers_file: str | None
 
     def hashes(self) -> list[tuple[str, str]]:
@@ -50,7 +50,7 @@ class Evidence:
 
     def signature_commands(self) -> list[str]:
         lines, file = [], _path_word(self.file)
-        for k, signer in enumerate(self.signers):
+        for k, signer in self.signers.items():
             check = "check-novalidate"
             if signer.principals and self.signers_file is not None:
                 check = f"verify -f {_path_word(self.signers_file)} -I {_shell_word(signer.principals[0])}"
@@ -81,10 +81,11 @@ def gather(certificate: Name, signers: Name | None) -> Evidence:
     verdict = verify_bytes(data, allowed)
     parsed = document.parse(data)
     message = document.canonical(parsed["signed"])
+    origins = [check_signatures(message, [lines], allowed) for lines in document.signature_lines(parsed)]
     return Evidence(
         verdict=verdict,
         file=Path(certificate).name,
         sha256=hashlib.sha256(data).hexdigest(),
-        signers=[check_signatures(message, [lines], allowed).signers[0] for lines in document.signature_lines(parsed)],
+        signers={k: signer for k, origin in enumerate(origins) for signer in origin.signers},
         signers_file=None if signers is None else Path(signers).name,
     )

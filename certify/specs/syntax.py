@@ -10,8 +10,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from certify.doors.reading import parse, printable, require_small, unique_keys
-from certify.files import decode_text
+from certify.doors.reading import Kind, parse, printable, require_small, unique_keys
+from certify.files import decode_text, refuse_other_kind
 from proofs import limits
 from proofs.errors import InputError
 
@@ -21,10 +21,20 @@ _NUMBER = re.compile(r"([+-]?)([0-9_]*)\.?((?<=\.)[0-9_]*|)(e[+-]?[0-9_]+)?")
 _TOML_NUMBER = re.compile(r"-?(inf|(0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?)")
 
 
-def read_spec_text(data: bytes, name: str) -> dict[str, Any]:
+def read_spec_text(data: bytes, name: str, wanted: str = "a spec, in TOML or plain JSON") -> dict[str, Any]:
+    try:
+        return _read_text(data, name)
+    except InputError:
+        refuse_other_kind(data, name, f"give {wanted}", Kind.SPEC, Kind.JSON, Kind.CERTIFICATE)
+        raise
+
+
+def _read_text(data: bytes, name: str) -> dict[str, Any]:
     require_small(data)
     text = decode_text(data, name)
     is_json = text.lstrip().startswith("{")
+    if re.match(r"\s*\[\s*[{\d-]", text) and name.lower().endswith(".json"):
+        raise InputError(f"{name} holds a JSON list; a spec is one object, between braces")
     try:
         if is_json:
             raw = json.loads(text, parse_float=str, parse_constant=str, object_pairs_hook=unique_keys)
@@ -51,6 +61,8 @@ def _hint(text: str, error: ValueError) -> str:
     if not position or int(position[1]) > len(lines):
         return ""
     line = lines[int(position[1]) - 1].strip()[:80]
+    if isinstance(error, json.JSONDecodeError) and text.startswith(("//", "/*", "#"), error.pos):
+        return f"; JSON allows no comments, though TOML does: {printable(line)}"
     if re.search(r"=\s*-?\d+,\d", line):
         return f"; write decimals with a point in: {printable(line)}"
     if re.search("[“”„‘’]", line):

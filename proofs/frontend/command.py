@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import io
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 
 from proofs.errors import InputError, NotProved, PlanNeeded, SignatureError, VerificationError
 from proofs.frontend.files import read_file, read_signers
+from proofs.frontend.terminal import labelled, tolerate_any_terminal
 from proofs.keys.plan import PlanVerdict
 from proofs.keys.total import Total
 from proofs.origin.signers import AllowedSigner
@@ -21,6 +21,12 @@ from proofs.verdict import Verdict
 from proofs.verifier import verify_block, verify_bytes
 
 STRICT = "Exit with status 4 if a verdict is conditional. Auditors should use this."
+EXAMPLES = """examples:
+  python -m proofs link.json --signers allowed_signers --strict
+  python -m proofs plan.json block-1.json block-2.json
+
+exit status: 0 proved, 1 not proved, 2 unusable input, 3 proved but not validly
+signed by a listed key, 4 conditional (with --strict)"""
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class Ledger:
         """The lines that give the total, if there were blocks."""
         if not self.waiting:
             return []
-        warnings = [f"  {'warning':<16}{text}" for text in self.total.warnings]
+        warnings = labelled(("warning", text) for text in self.total.warnings)
         return [json.dumps(self.total.as_json())] if as_json else [f"total: {self.total.headline()}", *warnings]
 
 
@@ -110,21 +116,19 @@ def exit_status(codes: Iterable[int]) -> int:
     return min(codes, key=[1, 2, 3, 4, 0].index, default=2)
 
 
-def tolerate_any_terminal() -> None:
-    """Escape the symbols that a terminal's encoding lacks, rather than fail after a finished proof."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m proofs", description="Verify QKD key-rate certificates.")
-    parser.add_argument("certificates", nargs="+", metavar="CERT")
+    tolerate_any_terminal()
+    parser = argparse.ArgumentParser(
+        prog="python -m proofs",
+        description="Verify QKD key-rate certificates, with no solver code.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificates; blocks need their plan")
     parser.add_argument("--signers", metavar="FILE", help="require a signature by a key in this allowed_signers file")
     parser.add_argument("--strict", action="store_true", help=STRICT)
-    parser.add_argument("--json", action="store_true", help="print one JSON object for each certificate")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each, with every digit")
     options = parser.parse_intermixed_args(arguments)
-    tolerate_any_terminal()
     codes = []
     try:
         allowed = read_signers(options.signers)
@@ -135,7 +139,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 print(json.dumps(result.as_json()), flush=True)
             elif result.verdict is not None:
                 print(f"{printable(result.file)}: {result.verdict.headline()}")
-                print("\n".join(f"  {label:<16}{text}" for label, text in result.verdict.details()), flush=True)
+                print(*labelled(result.verdict.details()), sep="\n", flush=True)
             if result.error is not None:
                 print(result.complaint(), file=sys.stderr)
         for line in ledger.summary(options.json):

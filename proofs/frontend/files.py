@@ -14,6 +14,7 @@ from proofs.keys.total import Total
 from proofs.origin.signers import AllowedSigner, parse_allowed_signers
 from proofs.reading import document
 from proofs.reading.fields import printable
+from proofs.reading.kinds import Kind, kind_of
 from proofs.verdict import Verdict
 from proofs.verifier import verify_block, verify_bytes
 
@@ -52,7 +53,14 @@ def read_signers(signers: bytes | str | os.PathLike[str] | None) -> list[Allowed
         return None
     if not isinstance(signers, bytes | str | os.PathLike):
         raise InputError(f"signers must be the path or the bytes of one file, not {type(signers).__name__}")
-    return parse_allowed_signers(signers if isinstance(signers, bytes) else read_file(signers))
+    data = signers if isinstance(signers, bytes) else read_file(signers)
+    try:
+        return parse_allowed_signers(data)
+    except InputError:
+        if (kind := kind_of(data)) in (Kind.EMPTY, Kind.TABLE, None):
+            raise
+        form = "each line must have a name, then a key: lab@example.org ssh-ed25519 AAAA..."
+        raise InputError(f"allowed signers: the file is {kind.value}; {form}") from None
 
 
 def verify(certificate: Source, signers: bytes | str | os.PathLike[str] | None = None) -> Verdict:

@@ -11,7 +11,7 @@ from typing import Any, SupportsInt
 from proofs.core.length import Tariff
 from proofs.errors import InputError
 from proofs.protocols.finite.choices import Quota
-from proofs.verdict import Verdict, down, security, stated_leak, up
+from proofs.verdict import Verdict, security, show_down, show_up, stated_leak
 
 EXPECTED_UNIT = "expected bits per pulse"
 UNPHYSICAL = (
@@ -144,18 +144,18 @@ class PlanVerdict(Verdict):
     def headline(self) -> str:
         line = f"{self.status.upper()}: a plan for blocks of {self.rounds:,} pulses, each with {security(self.epsilon)}"
         if self.key_rate <= 0:
-            return f"{line}; it expects no key ({down(self.key_rate)} bits per pulse)"
-        return f"{line}; it expects {down(self.key_rate)} bits per pulse, and only a block certifies key"
+            return f"{line}; it expects no key ({show_down(self.key_rate)} bits per pulse)"
+        return f"{line}; it expects {show_down(self.key_rate)} bits per pulse, and only a block certifies key"
 
     def findings(self) -> list[tuple[str, str]]:
         private = f"{self.private_classes} of them private" if self.private_classes else "all public"
-        leak = stated_leak(self.statement) or up(self.leak, self.digits_of(self.leak))
+        leak = stated_leak(self.statement) or show_up(self.leak, self.digits_of(self.leak))
         return [
             ("rests on", self.basis),
             ("model", f"{self.model}; the expected key is a forecast under it, not a proved key"),
             ("expected leak", f"{leak} bits per pulse"),
             ("fixed charge", f"{self.tariff.fixed_bits:,} bits a block, for the hash and the counts"),
             ("classes", f"{len(self.tariff.numerators)}, {private}"),
-            ("one round", f"β = {self.renyi:g} and log₂ μ ≤ {up(self.log2_mu)}"),
+            ("one round", f"β = {self.renyi:g} and log₂ μ ≤ {show_up(self.log2_mu)}"),
             ("digest", self.digest),
         ]

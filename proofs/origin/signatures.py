@@ -2,22 +2,22 @@
 
 With each string prefixed by its length in four big-endian bytes:
 
-    signature = "SSHSIG", version 1, strings (public key, namespace, "", hash name, Ed25519 signature)
+    signature = "SSHSIG", version 1, strings (public key, namespace, reserved, hash name, Ed25519 signature)
     signed    = "SSHSIG", strings (namespace, "", hash name, hash of the message)
 
-One invalid signature makes the origin invalid, whatever the others say.
+One invalid signature makes the origin invalid, whatever the others say. A signature by another type of key cannot be
+checked, so it counts as absent: whoever can alter or add one could as well remove it. Its key is never shown, since
+anyone's could be put there. The reserved field is ignored, as OpenSSH does: it is neither signed nor shown.
 """
 
 from __future__ import annotations
 
 import base64
 import hashlib
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from proofs.origin.signers import KEY_PREFIX, AllowedSigner
 
@@ -40,11 +40,19 @@ class Signer:
 
 @dataclass(frozen=True)
 class Origin:
-    """`status` is trusted, valid, invalid or unsigned. `problem`, if set, is why exit status 3 is due."""
+    """`status` is trusted, valid, invalid or unsigned. `problem`, if set, is why exit status 3 is due.
+
+    `warnings` name the signatures that could not be checked.
+    """
 
     status: str
     signers: tuple[Signer, ...]
     problem: str | None
+    warnings: tuple[str, ...] = ()
+
+
+class _Unsupported(Exception):
+    """A well-formed signature by a key of the type that this names."""
 
 
 def check_signatures(
@@ -53,14 +61,18 @@ def check_signatures(
     """Who signed `message`. If `allowed` is given, even empty, one of its keys must be among the signers."""
     digests = {b"sha512": hashlib.sha512(message).digest(), b"sha256": hashlib.sha256(message).digest()}
     principals: dict[bytes, list[str]] = {}
-    invalid = []
+    invalid, warnings = [], list[str]()
     for number, lines in enumerate(armoured, start=1):
         try:
             principals[_signing_key(lines, digests)] = []
+        except _Unsupported as kind:
+            warnings.append(
+                f'Signature {number} is of the unsupported type "{kind}". It was not checked, and counts for nothing.'
+            )
         except ValueError as error:
             invalid.append(f"signature {number} is invalid: {error}")
     now = int(time.time())
-    note = ""
+    note = ": only Ed25519 signatures can be checked, and it has one of another type" * bool(warnings)
     for entry in allowed or ():
         if entry.key in principals:
             if refusal := entry.refusal(NAMESPACE, now):
@@ -69,11 +81,11 @@ def check_signatures(
                 principals[entry.key] += entry.principals
     signers = tuple(Signer(key_fingerprint(k), tuple(dict.fromkeys(v))) for k, v in principals.items())
     if invalid:
-        return Origin("invalid", signers, invalid[0])
+        return Origin("invalid", signers, invalid[0], tuple(warnings))
     if any(signer.principals for signer in signers):
-        return Origin("trusted", signers, None)
+        return Origin("trusted", signers, None, tuple(warnings))
     problem = None if allowed is None else f"no listed key signed the certificate{note}"
-    return Origin("valid" if signers else "unsigned", signers, problem)
+    return Origin("valid" if signers else "unsigned", signers, problem, tuple(warnings))
 
 
 def key_fingerprint(key: bytes) -> str:
@@ -92,15 +104,19 @@ def signed_bytes(hash_name: bytes, digest: bytes) -> bytes:
 
 def _signing_key(lines: Sequence[str], digests: dict[bytes, bytes]) -> bytes:
     """The wire form of the key that signed the message with these digests; ValueError if none did."""
-    key, namespace, reserved, hash_name, signature = _fields(lines)
-    if not key.startswith(KEY_PREFIX):
-        raise ValueError("its key is not an Ed25519 key")
+    from cryptography.exceptions import InvalidSignature  # an unsigned certificate needs neither
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+    key, namespace, _, hash_name, signature = _fields(lines)
     if namespace != NAMESPACE.encode():
         raise ValueError(f"its namespace is not {NAMESPACE}")
-    if reserved:
-        raise ValueError("its reserved field is not empty")
     if hash_name not in digests:
         raise ValueError("its hash is neither sha512 nor sha256")
+    if not key.startswith(KEY_PREFIX):
+        kind = key[4 : 4 + int.from_bytes(key[:4], "big")]
+        if kind != b"ssh-ed25519" and re.fullmatch(rb"[a-z0-9@.-]{1,64}", kind):
+            raise _Unsupported(kind.decode())
+        raise ValueError("its key is damaged")
     if not signature.startswith(SIGNATURE_PREFIX):
         raise ValueError("it is not an Ed25519 signature")
     point = key[len(KEY_PREFIX) :]

@@ -11,11 +11,17 @@ from proofs import limits
 from proofs.errors import InputError
 from proofs.reading.fields import Table, quote, sequence
 from proofs.reading.first_format import require_first_format
+from proofs.reading.kinds import Kind, kind_of
 
 FORMAT = "qkd-certificate/2"
 FIRST_FORMAT = "qkd-certificate/1"  # the same, without the keys that FORMAT added
 UNIT = "bits per pulse"
 
+_ADVICE = {
+    Kind.REPORT: "; give the JSON file that it names",
+    Kind.SPEC: "; `certify rate` makes a certificate from it",
+    Kind.COMPRESSED: "; unpack it first",
+}
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
 
@@ -79,6 +85,8 @@ def _decode(data: bytes) -> str:
 
 def parse(data: bytes) -> dict[str, Any]:
     """The certificate as a dictionary, with its envelope and format version checked."""
+    if (kind := kind_of(data)) not in (Kind.CERTIFICATE, Kind.JSON, None):
+        raise InputError(f"not a certificate: the file is {kind.value}{_ADVICE.get(kind, '')}")
     require_small(data)
     try:
         document = json.loads(
@@ -90,11 +98,19 @@ def parse(data: bytes) -> dict[str, Any]:
         )
     except RecursionError:
         raise InputError(f"values are nested deeper than the limit of {limits.NESTING}") from None
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+    except UnicodeDecodeError as error:
+        cause = "JSON" if error.encoding == "ascii" else f"JSON in {error.encoding.upper()}"
+        raise InputError(
+            f"not a certificate: the file is not {cause} (byte {error.object[error.start]:#04x})"
+        ) from None
+    except json.JSONDecodeError as error:
         raise InputError(f"not a certificate: the file is truncated or is not JSON ({error})") from None
     require_shallow(document)
     if not isinstance(document, dict) or not isinstance(document.get("signed"), dict):
-        raise InputError('not a certificate: the JSON has no "signed" object')
+        spec = "; it is a spec, from which `certify rate` makes one" * (
+            isinstance(document, dict) and "protocol" in document
+        )
+        raise InputError(f'not a certificate: the JSON has no "signed" object{spec}')
     version = document["signed"].get("format")
     if version not in (FIRST_FORMAT, FORMAT):
         raise InputError(f"unknown format {quote(version)}; this release reads {FIRST_FORMAT} and {FORMAT}")

@@ -20,16 +20,26 @@ from tools.suite.stored import CASES, stored_bytes
 CLAIM = {"key_rate": "0.5", "unit": document.UNIT}
 
 
-def verdict_of(**changes):
+def verdict_of(statement=(), **changes):
     outcome = replace(Outcome(Bound(arb(1)), arb(q("1/3")), "covariance", True, []), **changes)
-    proof = verifier.Proof({}, outcome, 1 - outcome.leak, Checks())
+    proof = verifier.Proof(dict(statement), outcome, 1 - outcome.leak, Checks())
     return verifier.conclude({"signed": {"claim": CLAIM}, "signatures": []}, proof, None)
 
 
 def test_alices_information_is_rounded_down_and_eves_up():
     rows = dict(verdict_of(information=(arb(q("2/3")), arb(q("1/9")))).findings())
-    assert rows["Alice's I(X:Y)"].startswith("≥ 0.666666666666 ")
-    assert rows["Eve's χ(Y:E)"].startswith("≤ 0.111111111112 ") and "leak" not in rows
+    assert rows["Alice knows"].startswith("I(X:Y) ≥ 0.6666 ")
+    assert rows["Eve knows"].startswith("χ(Y:E) ≤ 0.1112 ") and "leak" not in rows
+    verdict = verdict_of(information=(arb(q("2/3")), arb(q("1/9"))))
+    assert (str(verdict.mutual_information), str(verdict.holevo_information)) == ("0.666666666666", "0.111111111112")
+    rows = dict(replace(verdict, key_rate=Decimal("0.05")).findings())
+    assert "≥ 0.66666 " in rows["Alice knows"] and "≤ 0.11112 " in rows["Eve knows"]
+
+
+def test_a_stated_leak_is_shown_as_it_was_typed():
+    verdict = verdict_of({"reconciliation": {"leak": "0.05"}}, leak=arb(q("0.05")), least_leak=arb(q("1/3")))
+    assert verdict.conditions[0].startswith("The leak, 0.05, is below")
+    assert dict(verdict.findings())["leak"] == "0.05 bits per pulse, as stated"
 
 
 def test_typed_digits_are_weighed_against_the_rate_rounded_down(monkeypatch):

@@ -1,5 +1,6 @@
 """A verdict rounds each number in its safe direction, and says what the claim rests on."""
 
+import base64
 import hashlib
 import json
 from dataclasses import replace
@@ -13,9 +14,10 @@ import proofs
 from proofs import verifier
 from proofs.core.checks import Checks
 from proofs.core.problem import Bound
+from proofs.origin.signatures import BEGIN, END, HEADER, NAMESPACE, pack
 from proofs.protocols import common
 from proofs.protocols.common import Outcome
-from proofs.verdict import NO_STATE, round_down, round_up
+from proofs.verdict import NO_STATE, round_down, round_up, security, show_down, show_up
 from tests.proofs.support import LINKS, between, q
 from tools.suite.stored import CASES, SUITE, stored, stored_bytes
 
@@ -36,6 +38,28 @@ from tools.suite.stored import CASES, SUITE, stored, stored_bytes
 )
 def test_rounding(value, down, up):
     assert (str(round_down(arb(q(value)))), str(round_up(arb(q(value))))) == (down, up)
+
+
+@pytest.mark.parametrize(
+    ("value", "down", "up"),
+    [
+        ("0.666666666666", "0.6666", "0.6667"),
+        ("-0.333333333333", "-0.3334", "-0.3333"),
+        ("0.500000000000", "0.5000", "0.5000"),
+        ("0.999990000000", "0.9999", "1.000"),
+        ("0.000123450000000", "0.0001234", "0.0001235"),
+        ("0.0000123450000000", "1.234e-5", "1.235e-5"),
+        ("123456.789", "123400", "123500"),
+        ("0", "0", "0"),
+    ],
+)
+def test_text_shows_four_digits_on_the_safe_side(value, down, up):
+    assert (show_down(Decimal(value)), show_up(Decimal(value))) == (down, up)
+
+
+@pytest.mark.parametrize(("value", "shown"), [("2e-10", "2e-10"), ("1.00001e-10", "1.001e-10"), ("0.09999999", "0.1")])
+def test_epsilon_is_shown_rounded_up(value, shown):
+    assert security(Decimal(value)) == f"ε ≤ {shown}"
 
 
 def test_rounding_starts_from_the_balls_ends():
@@ -62,15 +86,38 @@ def test_each_number_of_a_verdict_is_rounded_its_safe_way():
         "correction": "0.00333333333334",
     }
     assert numbers.items() <= verdict.as_json().items() and verdict.as_json()["proved"] is True
-    assert verdict.headline() == "PROVED: key rate ≥ 0.166666666666 bits per pulse"
+    assert verdict.headline() == "PROVED: key rate ≥ 0.1666 bits per pulse"
     rows = dict(verdict.details())
-    labels = ("key rate", "entropy H(Z|E)", "leak", "weight W", "correction Δ")
-    for label, sign, value in zip(labels, "≥≥≤≤≤", numbers.values(), strict=True):
-        assert rows[label].startswith(f"{sign} {value} ")
+    assert rows["entropy"].startswith("H(Z|E) ≥ 0.6666 ") and rows["leak"] == "≤ 0.3334 bits per pulse"
+    assert rows["correction"].startswith("Δ ≤ 0.003334 ") and "W ≤ 0.03334 " in rows["correction"]
     assert (rows["title"], rows["assumes"]) == ("a\\x1b[2J", "A.")
     assert rows["consistency"] == "proved: a state fits the constraints"
     assert dict(concluded("0", arb(1), conditions=["A doubt."]).details())["consistency"].startswith("a state fits")
     assert concluded("-1/6", arb(1)).key_rate == Decimal("-0.166666666667")
+
+
+@pytest.mark.parametrize(
+    ("claim", "headline", "entropy", "leak"),
+    [
+        ("1/600", "0.001666", "0.666666", "0.333334"),
+        ("-1/600000", "-1.667e-6", "0.666666666", "0.333333334"),
+        ("-100", "-100.0", "0.6666", "0.3334"),
+    ],
+)
+def test_the_terms_of_a_rate_reach_its_last_place(claim, headline, entropy, leak):
+    verdict = concluded(claim, arb(1))
+    rows = dict(verdict.details())
+    assert f"≥ {headline} " in verdict.headline()
+    assert f"≥ {entropy} " in rows["entropy"] and f"≤ {leak} " in rows["leak"]
+
+
+def test_what_the_claim_depends_on_comes_first_and_the_rate_stands_once():
+    verdict = concluded("1/7", arb(1), conditions=["If."], warnings=["Mind."], assumptions=["A.", "B."])
+    assert verdict.details()[:4] == [("condition", "If."), ("warning", "Mind."), ("assumes", "A."), ("", "B.")]
+    labels = [label for label, _ in verdict.details()[4:]]
+    assert labels == ["rests on", "entropy", "correction", "leak", "consistency", "title", "signature"]
+    assert "0.1428" in verdict.headline() and "0.1428" not in str(verdict.details())
+    assert "title" not in dict(replace(verdict, statement={}).details())
 
 
 def test_a_verdict_says_when_it_is_conditional_or_gives_no_key():
@@ -79,8 +126,8 @@ def test_a_verdict_says_when_it_is_conditional_or_gives_no_key():
     assert (verdict.status, verdict.conditions) == ("conditional", (NO_STATE,))
     rows = dict(verdict.details())
     assert rows["consistency"].startswith("not proved") and "not peer-reviewed" in rows["rests on"]
-    assert rows["signature"].startswith("unsigned")
-    assert not {"weight", "correction"} & set(verdict.as_json()) and "weight W" not in rows
+    assert rows["signature"] == "unsigned"
+    assert not {"weight", "correction"} & set(verdict.as_json()) and "correction" not in rows
 
 
 def test_a_verdict_warns_of_a_leak_of_zero():
@@ -127,8 +174,18 @@ def test_the_digest_and_the_signer():
     message = json.dumps(signed, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
     assert (verdict.digest, verdict.statement) == (hashlib.sha256(message).hexdigest(), signed["statement"])
     assert verdict.signature == "trusted" and "(conformance@example.invalid)" in dict(verdict.details())["signer"]
+    assert "origin, not truth" in dict(verdict.details())["signature"]
+    assert "not checked against a list" in dict(proofs.verify(data).details())["signer"]
     with pytest.raises(proofs.SignatureError):
         proofs.verify(data, b"")
+
+
+def test_a_signature_of_another_type_is_a_warning_and_spoils_nothing():
+    whole = json.loads(stored_bytes("accept/dmcv-measured-weight.json"))
+    blob = HEADER + pack(pack(b"ssh-rsa"), NAMESPACE.encode(), b"", b"sha512", b"")
+    whole["signatures"].append({"sshsig": [BEGIN, base64.b64encode(blob).decode(), END]})
+    verdict = proofs.verify(whole, SUITE / "allowed_signers")
+    assert verdict.signature == "trusted" and 'unsupported type "ssh-rsa"' in verdict.warnings[-1]
 
 
 ASSUMPTIONS = {

@@ -233,13 +233,21 @@ def _armour(blob: bytes) -> list[str]:
 
 
 def check_signature(data: bytes) -> None:
-    """The bytes as a signature, and as the text of one. Only the true signature may pass."""
+    """The bytes as a signature, and as the text of one. Only the true signature may pass, with any reserved field."""
     (true,) = signature_seeds()
-    origin = signatures.check_signatures(MESSAGE, [_armour(data)], None)
-    assert origin.status == ("valid" if data == true else "invalid")
-    lines = [signatures.BEGIN, *data.decode("latin-1").split("\n"), signatures.END]
-    origin = signatures.check_signatures(MESSAGE, [lines], None)
-    assert origin.status == ("valid" if data.replace(b"\n", b"") == base64.b64encode(true) else "invalid")
+    head, namespace, tail = true.partition(signatures.NAMESPACE.encode())
+    head, tail = head + namespace, tail[4:]  # what lies before and after the reserved field
+    text = data.replace(b"\n", b"")
+    try:
+        decoded = base64.b64decode(text)
+    except ValueError:
+        decoded = b""
+    armoured = [signatures.BEGIN, *data.decode("latin-1").split("\n"), signatures.END]
+    for blob, lines in ((data, _armour(data)), (decoded if base64.b64encode(decoded) == text else b"", armoured)):
+        origin = signatures.check_signatures(MESSAGE, [lines], None)
+        genuine = blob == head + signatures.pack(blob[len(head) + 4 : -len(tail)]) + tail
+        assert origin.status == ("valid" if genuine else "unsigned" if origin.warnings else "invalid")
+        assert bool(origin.signers) == genuine and all(map(str.isprintable, origin.warnings))
 
 
 def check_signers(data: bytes) -> None:

@@ -185,6 +185,7 @@ def test_the_verdict_of_a_block(plan):
     verdict = verify_block(thirds, block([1800, 900, 300], 1000, 1000, "1/3"))
     assert (verdict.key_rate, verdict.leak) == (Decimal("0.333333333333"), Decimal("0.333333333334"))
     assert verdict.epsilon == Decimal("0.333333333334") and "label" not in dict(verdict.details())
+    assert verdict.headline().endswith("ε ≤ 0.3334") and Total([verdict]).headline().endswith("ε ≤ 0.3334")
 
 
 def test_a_block_without_key_says_what_cost_it(plan):
@@ -241,15 +242,23 @@ def test_a_total_says_what_it_lacks(plan):
 def test_a_plan_is_never_worded_as_a_key():
     verdict = concluded("state")
     assert verdict.headline() == (
-        "PROVED: a plan for blocks of 4,096 pulses, each with ε ≤ 0.0009775625; it expects 0.333333333333 bits per"
+        "PROVED: a plan for blocks of 4,096 pulses, each with ε ≤ 0.0009776; it expects 0.3333 bits per"
         " pulse, and only a block certifies key"
     )
-    assert "it expects no key" in concluded("state", fmpq(0)).headline()
+    assert "it expects no key (0 bits" in concluded("state", fmpq(0)).headline()
+    assert "it expects no key (-0.3334 bits" in concluded("state", -THIRD).headline()
+    assert "it expects 0.6666 bits" in replace(verdict, key_rate=Decimal("0.66666")).headline()
+    derived = replace(verdict, statement={}, leak=Decimal("1.111111"))
+    assert dict(derived.details())["expected leak"] == "1.1112 bits per pulse"
+    typed = replace(derived, statement={"reconciliation": {"leak": "0.1"}})
+    assert dict(typed.details())["expected leak"] == "0.1 bits per pulse"
+    for log2_mu, shown in (("1.11111e-7", "1.112e-7"), ("-0.66666", "-0.6666")):
+        assert dict(replace(verdict, log2_mu=Decimal(log2_mu)).details())["one round"].endswith(f"≤ {shown}")
     record, rows = verdict.as_json(), dict(verdict.details())
     assert (record["kind"], record["unit"], record["renyi"]) == ("plan", "expected bits per pulse", "0.07")
     assert record["log2_mu"] == "-0." + "3" * 24 and not {"entropy", "key_bits", "least_leak"} & set(record)
-    assert "a forecast, not a proved key" in rows["expected key"] and rows["classes"] == "9, 8 of them private"
-    assert rows["model"] == "the stated expected state" and "not peer-reviewed" in rows["rests on"]
+    assert "a forecast under it, not a proved key" in rows["model"] and rows["classes"] == "9, 8 of them private"
+    assert rows["model"].startswith("the stated expected state;") and "not peer-reviewed" in rows["rests on"]
     with pytest.raises(InputError, match=r"claim\.unit"):
         read_plan_claim({"key_rate": "1", "log2_mu": "0", "unit": "bits per pulse"})
 

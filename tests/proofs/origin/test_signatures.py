@@ -32,9 +32,9 @@ def ssh_sign(path, *options):
     return ssh_keygen("-Y", "sign", "-n", NAMESPACE, "-f", path, *options).stdout.decode().splitlines()
 
 
-def ssh_trusts(folder, text, *options):
+def ssh_trusts(folder, text, *options, signature=SIGNATURE):
     (folder / "allowed").write_text(text)
-    (folder / "sig").write_text("\n".join(SIGNATURE) + "\n")
+    (folder / "sig").write_text("\n".join(signature) + "\n")
     files = ["-f", folder / "allowed", "-s", folder / "sig"]
     return ssh_keygen("-Y", "verify", "-I", "lab", "-n", NAMESPACE, *files, *options).returncode == 0
 
@@ -65,8 +65,39 @@ def test_signatures_of_ssh_keygen(tmp_path):
         result = check_signatures(MESSAGE, [ssh_sign(tmp_path / "key", "-O", f"hashalg={name}")], None)
         assert result == Origin("valid", (Signer(fingerprint(key), ()),), None)
     ssh_keygen("-t", "ecdsa", "-N", "", "-f", tmp_path / "ecdsa")
-    assert "not an Ed25519 key" in check_signatures(MESSAGE, [ssh_sign(tmp_path / "ecdsa")], None).problem
     assert origin(f"other {(tmp_path / 'ecdsa.pub').read_text()}lab {PUBLIC}").status == "trusted"
+
+
+@pytest.mark.parametrize(("kind", "name"), [("rsa", "ssh-rsa"), ("ecdsa", "ecdsa-sha2-nistp256")])
+def test_a_signature_of_another_type_counts_as_absent(tmp_path, kind, name):
+    ssh_keygen("-t", kind, "-N", "", "-f", tmp_path / "key")
+    other, listed = ssh_sign(tmp_path / "key"), f"lab {(tmp_path / 'key.pub').read_text()}"
+    result = origin(f"lab {PUBLIC}", [SIGNATURE, other])
+    assert (result.status, result.signers, result.problem) == ("trusted", (Signer(fingerprint(KEY), ("lab",)),), None)
+    (warning,) = result.warnings
+    assert warning.startswith(f'Signature 2 is of the unsupported type "{name}". It was not checked')
+    alone = check_signatures(MESSAGE, [other], None)
+    assert (alone.status, alone.signers, alone.problem, len(alone.warnings)) == ("unsigned", (), None, 1)
+    assert "only Ed25519 signatures can be checked" in origin(listed, [other]).problem
+    spoiled = origin(f"lab {PUBLIC}", [other, sign_message(b"another", KEY)])
+    assert (spoiled.status, spoiled.warnings) == ("invalid", alone.warnings)
+
+
+def test_a_forger_gains_no_signer_by_renaming_a_key():
+    renamed = altered(key=pack(b"ssh-ed25518", KEY.public_key().public_bytes_raw()))
+    result = origin(f"lab {PUBLIC}", [renamed])
+    assert (result.status, result.signers) == ("unsigned", ()) and result.problem.startswith("no listed key signed")
+
+
+def test_the_reserved_field_is_ignored_as_by_ssh_keygen(tmp_path):
+    """The signed bytes have an empty one, whatever the signature holds."""
+    over_it = b"SSHSIG" + pack(NAMESPACE.encode(), b"tag", b"sha512", hashlib.sha512(MESSAGE).digest())
+    for lines, trusted in (
+        (altered(reserved=b"tag"), True),
+        (altered(reserved=b"tag", signature=pack(b"ssh-ed25519", KEY.sign(over_it))), False),
+    ):
+        assert ssh_trusts(tmp_path, f"lab {PUBLIC}\n", signature=lines) == trusted
+        assert origin(f"lab {PUBLIC}", [lines]).status == ("trusted" if trusted else "invalid")
 
 
 def test_statuses():
@@ -94,10 +125,12 @@ def test_statuses():
         (armour(BLOB[:9] + b"\2" + BLOB[10:]), "version 1"),
         (armour(BLOB + b"\0"), "trailing"),
         (armour(BLOB[:-1]), "truncated"),
-        (altered(key=pack(b"ssh-ed25518", KEY.public_key().public_bytes_raw())), "not an Ed25519 key"),
+        (altered(key=pack(b"ssh-ed25519", bytes(31))), "damaged"),
+        (altered(key=pack(b"ssh-rsa\x1b[2J", bytes(32))), "damaged"),
+        (altered(key=b""), "damaged"),
+        (altered(key=pack(b"ssh-rsa", bytes(32)), namespace=b"git"), "namespace"),
         (altered(key=base64.b64decode(PUBLIC.split()[1]) + b"\0"), "32 bytes"),
         (altered(namespace=b"git"), "namespace"),
-        (altered(reserved=b"x"), "reserved"),
         (altered(hash_name=b"md5"), "neither"),
         (altered(hash_name=b"sha256"), "does not match"),
         (altered(signature=pack(b"ssh-ed25518", BLOB[-64:])), "not an Ed25519 signature"),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -210,6 +211,9 @@ def test_the_upper_claim_is_rounded_up_and_must_clear_the_whole_ball():
     verdict = verdict_of("0.7", "7/9", attack=between(1, 1.02), widening=arb(q("1/3")) / 10**12)
     assert (verdict.as_json()["key_rate_at_most"], str(verdict.widening)) == ("0.777777777778", "3.4E-13")
     rows = dict(verdict.details())
+    assert rows["explicit attack"].startswith("leaves ≤ 0.7778 ")
+    close = replace(verdict, key_rate=verdict.key_rate_at_most - Decimal("1.11e-10"))
+    assert dict(close.details())["explicit attack"].endswith("before rounding, the gap is ≤ 1.2e-10")
     assert rows["explicit attack"].endswith("gap is ≤ 7.8e-2") and rows["consistency"].endswith("at most 3.4e-13")
     with pytest.raises(NotProved, match="upper claim is undecided"):
         verdict_of("0.7", "0.76", attack=between(1, 1.02))
