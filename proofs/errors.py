@@ -17,7 +17,7 @@ class NotProved(VerificationError):
     exit_code = 1
 
     def __init__(self, check: str, requirement: str, undecided: bool = False) -> None:
-        super().__init__(f"check {check} is {'undecided' if undecided else 'false'}: {requirement}")
+        super().__init__(f"check {check} is {'undecided' if undecided else 'false'}; it requires: {requirement}")
         self.check = check
         self.requirement = requirement
         self.undecided = undecided

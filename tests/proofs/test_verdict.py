@@ -150,7 +150,7 @@ def test_the_claim_is_tight_to_thirty_places():
     signed["claim"]["key_rate"] = f"{int(middle * 10**30)}e-30"
     assert proofs.verify({"signed": signed, "signatures": []}).signature == "unsigned"
     signed["claim"]["key_rate"] = f"{int(middle * 10**30) + 1}e-30"
-    with pytest.raises(proofs.NotProved, match="claim is false"):
+    with pytest.raises(proofs.NotProved, match="claim is false; it requires: the claimed rate is at most"):
         proofs.verify({"signed": signed, "signatures": []})
 
 
