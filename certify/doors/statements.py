@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from proofs.protocols.dmcv.source import Psk, Source
     from proofs.protocols.dmcv.statement import STALE_COUNTS, Link, Optics, require_within_limits
     from proofs.protocols.dmcv.statistics import Measured, Simulated
+    from proofs.protocols.dmcv.symmetry import rotation
     from proofs.protocols.finite.cells import key_partition, probe_partition
     from proofs.protocols.finite.choices import usual_counts
     from proofs.protocols.finite.dmcv import DmcvPlan

@@ -94,7 +94,8 @@ class Symmetry:
 
     Its generator multiplies column a of `basis`, times Bob's n-th state, by exp(2πi(charges[a] + n)/order).
     If `real`, the optimum is also real in that basis. `effects` gives one z of each orbit with the orbit's
-    size, for each announcement; `observables` lists the orbits of the observables.
+    size, for each announcement; `observables` lists the orbits of the observables. If the verifier knows a subgroup,
+    `stored` holds its orbits of Alice's basis states and of the effects, and the witness is stored by them.
     """
 
     order: int
@@ -103,6 +104,7 @@ class Symmetry:
     real: bool
     effects: Sequence[Sequence[tuple[int, int]]]
     observables: Sequence[Sequence[int]]
+    stored: tuple[Sequence[Sequence[int]], Sequence[Sequence[int]]] | None = None
 
 
 @dataclass(frozen=True)

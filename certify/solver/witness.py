@@ -11,8 +11,8 @@ import numpy as np
 
 from certify.arrayfiles.packing import pack
 from certify.solver.formulation import Multipliers, square_root
+from certify.solver.frames import Frame, exactly_invariant
 from certify.solver.problem import Array, Problem, continuity, dagger
-from certify.solver.spectral import svd
 from certify.solver.tail import choose_s0, slope
 
 
@@ -33,24 +33,14 @@ class Dual:
     value: float
 
 
-def tangent(effects: Sequence[Array], state: Array, caution: float) -> tuple[dict[str, Any], Array]:
+def tangent(frame: Frame, effects: Sequence[Array], state: Array, caution: float) -> tuple[dict[str, Any], Array]:
     """Lemma 1's B, t, V and d for the tangent plane M at the state F F†, and M itself in bits."""
-    roots = [square_root(effect) for effect in effects]
-    isometry, factor = np.linalg.qr(np.vstack(roots))
-    left, values, _ = svd(factor @ state, full=False)
-    isometry, factor = isometry @ left, dagger(left) @ factor
-    floor = 4e-18 * caution * max(values[0] ** 2, 1e-30)
+    isometry, factor, values = frame.align([square_root(effect) for effect in effects], state)
+    floor = 4e-18 * caution * max(values.max() ** 2, 1e-30)
     t = np.maximum(values * values, floor * 1e-14)
-    plane = (dagger(factor) * np.log2(t)) @ factor
-    blocks, spectra = [], []
-    for block in np.split(isometry, np.cumsum([len(root) for root in roots])[:-1]):
-        left, values, _ = svd(block * np.sqrt(t), full=False)
-        blocks.append(dagger(left) @ block)
-        spectra.append(values * values * (1 + 1e-11 * caution) + floor)
-        root = blocks[-1] @ factor
-        plane = plane - (dagger(root) * np.log2(spectra[-1])) @ root
-    fields = {"B": pack(factor), "t": pack(t), "V": [pack(v) for v in blocks], "d": [pack(d) for d in spectra]}
-    return fields, plane
+    blocks, spectra = frame.diagonalise(isometry, t, floor, caution)
+    middle = np.diag(np.log2(t)) - frame.orbit_sum(blocks, [np.log2(d) for d in spectra])
+    return frame.fields(factor, t, blocks, spectra), frame.plane(factor, middle)
 
 
 def least_eigenvalue(matrix: Array) -> float:
@@ -77,7 +67,9 @@ def _admissible(problem: Problem, multipliers: Multipliers) -> tuple[Array, Arra
         shortfall = 1e-15 * sum(map(abs, terms)) - sum(terms)
         if shortfall > 0:
             y[max(ray)] += shortfall / ray[max(ray)]
-    alice = multipliers.Y
+    for orbit in map(list, problem.symmetry.observables if problem.symmetry else ()):
+        y[orbit] = y[orbit].max()  # the verifier charges for any difference
+    alice = exactly_invariant(problem.symmetry, multipliers.Y)
     if problem.marginal is not None and problem.marginal.dominated:
         values = np.linalg.eigvalsh(alice)
         alice = alice - max(values[-1] + 1e-14 * (1 - values[0]), 0) * np.eye(len(alice))
@@ -95,8 +87,9 @@ def make_dual(problem: Problem, candidate: Candidate, caution: float = 1.0) -> D
     share = candidate.multipliers.price / sum(len(a.effects) for a in problem.announcements)
     for announcement in problem.announcements:
         symbols, inside = len(announcement.effects), problem.blocks[announcement.block].inside
-        effects = [announcement.shrunk(z, candidate.kappa) for z in range(symbols)]
-        fields, plane = tangent(effects, candidate.states[announcement.block], caution)
+        frame = Frame(problem.symmetry, int(inside.sum()), symbols)
+        effects = [announcement.shrunk(z, candidate.kappa) for z in frame.firsts]
+        fields, plane = tangent(frame, effects, candidate.states[announcement.block], caution)
         slacks[announcement.block][np.ix_(inside, inside)] += plane
         negativity = max(0.0, *(-np.linalg.eigvalsh(effect)[0] for effect in effects))
         epsilon = float(f"{caution * (1e-14 + 1e-15 * len(plane)) + 1.1 * negativity:.2g}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from flint import acb, acb_mat, arb, fmpq
+from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 Exact: TypeAlias = fmpq | int
 
@@ -44,13 +44,21 @@ def adjoint(matrix: acb_mat) -> acb_mat:
     return matrix.transpose().conjugate()
 
 
+def is_real(matrix: acb_mat) -> bool:
+    """Whether the imaginary part is exactly 0. Products of such matrices cost a third as much."""
+    return bool(matrix.imag == arb_mat(matrix.nrows(), matrix.ncols()))
+
+
 def hermitian_product(left: acb_mat, right: acb_mat) -> acb_mat:
     """left†·right, for a product known to be Hermitian, in two real products instead of four.
 
     Its real part is symmetric and its imaginary part antisymmetric, so their sum determines both.
     """
+    if is_real(left) and is_real(right):
+        return acb_mat(left.real.transpose() * right.real)
     both = left.real.transpose() * (right.real + right.imag) + left.imag.transpose() * (right.imag - right.real)
-    return (acb_mat(both) * acb(1, 1) + acb_mat(both.transpose()) * acb(1, -1)) / 2
+    other = both.transpose()
+    return acb_mat((both + other) / 2) + acb_mat(both - other) * acb(0, fmpq(1, 2))
 
 
 def diagonal(entries: Sequence[arb | Exact]) -> acb_mat:
@@ -65,10 +73,15 @@ def scalar(value: arb | Exact, size: int) -> acb_mat:
     return diagonal([value] * size)
 
 
-def scale_rows(factors: Sequence[arb], matrix: acb_mat) -> acb_mat:
+def scale_rows(factors: Sequence[arb | acb], matrix: acb_mat) -> acb_mat:
     """diag(factors) · matrix."""
     rows = zip(map(acb, factors), matrix.tolist(), strict=True)
     return acb_mat([[factor * x for x in row] for factor, row in rows])
+
+
+def scale_columns(factors: Sequence[arb | acb], matrix: acb_mat) -> acb_mat:
+    """matrix · diag(factors)."""
+    return scale_rows(factors, matrix.transpose()).transpose()
 
 
 def norm_bound(matrix: acb_mat) -> arb:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from flint import acb_mat, arb
 
-from proofs.core.balls import adjoint, from_blocks, hermitian_product, norm_bound, scalar, scale_rows
+from proofs.core.balls import adjoint, from_blocks, hermitian_product, norm_bound, scalar, scale_columns, scale_rows
 
 
 def is_positive_definite(matrix: acb_mat) -> bool | None:
@@ -16,7 +16,7 @@ def is_positive_definite(matrix: acb_mat) -> bool | None:
     size = matrix.nrows()
     identity = scalar(1, size)
     scales = [_inverse_root(matrix[k, k].real) for k in range(size)]
-    scaled = scale_rows(scales, scale_rows(scales, matrix).transpose()).transpose()
+    scaled = scale_rows(scales, scale_columns(scales, matrix))
     if norm_bound(scaled - identity) < 1:
         return True
     factor = _inverse_factor(scaled.mid())

@@ -9,6 +9,7 @@ from flint import acb_mat, arb
 
 from proofs.core.balls import Exact
 from proofs.core.ladders import Observable
+from proofs.core.symmetry import Symmetry
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,18 @@ class Interval:
 class Announcement:
     """The projected effects ΠP_zΠ of one kept announcement, on one block of the state.
 
-    `couplings` holds C_z C_z† with C_z = ΠP_zΠ̄, which only the tail reduction reads.
+    `couplings` holds C_z C_z† with C_z = ΠP_zΠ̄, which only the tail reduction reads. Under a symmetry of some `order`,
+    each effect stands for an orbit (Lemma S), and spans that many blocks, one for each charge.
     """
 
     effects: Sequence[acb_mat]
     block: int = 0
     couplings: Sequence[acb_mat] = ()
+    order: int = 1
+
+    @property
+    def symbols(self) -> int:
+        return self.order * len(self.effects)
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,7 @@ class LadderProblem:
     announcements: Sequence[Announcement]
     intervals: Sequence[Interval]
     marginal: Marginal
+    symmetry: Symmetry
     observables: Sequence[Observable] = ()
 
 

@@ -21,19 +21,19 @@ def divided_differences(t: Sequence[arb], alpha: fmpq) -> list[arb]:
         ]
 
 
-def majorant(checks: Checks, data: Minorant, beta: fmpq) -> tuple[acb_mat, list[acb_mat]]:
-    """Lemma R1: M and the effects Q_z for which Φ_Q(ρ) ≤ Tr ρ(ΣQ_z − βM) for every ρ ⪰ 0."""
+def majorant(checks: Checks, data: Minorant, beta: fmpq, order: int) -> tuple[list[acb_mat], list[acb_mat]]:
+    """Lemma R1: each charge's block of M, and the effects Q_z, for which Φ_Q(ρ) ≤ Tr ρ(ΣQ_z − βM) for every ρ ⪰ 0."""
     assert data.nu is not None
     checks.holds("nu", data.nu > 0, "ν > 0")
-    t, blocks = tangent_point(checks, data)
-    alpha, rank, factor = 1 / (1 - beta), len(t), data.B.matrix()
-    powers = matrix_sum(
-        [hermitian_product(u, scale_rows([(x / data.nu) ** arb(alpha - 1) for x in d], u)) for u, d in blocks]
-    )
-    entries = zip(powers.entries(), divided_differences(t, alpha), strict=True)
-    middle = scalar(1 - beta * data.nu, rank) - acb_mat(rank, rank, [x * y for x, y in entries])
-    roots = (u * factor for u, _ in blocks)
-    return hermitian_product(factor, middle / acb(beta) * factor), [hermitian_product(root, root) for root in roots]
+    charges, spectra, effects = tangent_point(checks, data, order)
+    alpha, planes = 1 / (1 - beta), []
+    raised = [[(x / data.nu) ** arb(alpha - 1) for x in d] for d in spectra]
+    for factor, t, isometry, _ in charges:
+        powers = matrix_sum([hermitian_product(u, scale_rows(d, u)) for u, d in zip(isometry, raised, strict=True)])
+        entries, rank = zip(powers.entries(), divided_differences(t, alpha), strict=True), len(t)
+        middle = scalar(1 - beta * data.nu, rank) - acb_mat(rank, rank, [x * y for x, y in entries])
+        planes.append(hermitian_product(factor, middle / acb(beta) * factor))
+    return planes, effects
 
 
 def excess_price(s: fmpq, symbols: int, beta: fmpq) -> arb:

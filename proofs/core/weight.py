@@ -38,7 +38,7 @@ def projection_cost(problem: FiniteProblem, dual: Dual, weight: arb) -> tuple[ar
     cost = weight * max(dual.u, 0)
     if problem.marginal is not None and not problem.marginal.product:
         cost += 2 * distance * dual.y_s
-    symbols = max(len(announcement.effects) for announcement in problem.announcements)
+    symbols = max(announcement.symbols for announcement in problem.announcements)
     return cost, arb(0) if problem.commuting else continuity(distance, symbols) * problem.effect_sum
 
 
@@ -55,7 +55,7 @@ def weight_reduction(checks: Checks, problem: FiniteProblem, dual: Dual) -> Boun
     if problem.marginal is not None:
         assert dual.y_s is not None
         marginal = problem.marginal
-        multiplier = alice_multiplier(checks, marginal.state, dual.Y)
+        multiplier = alice_multiplier(checks, marginal.state.nrows(), dual.Y)
         norm = scalar(dual.y_s, multiplier.nrows())
         checks.positive("W2", norm - multiplier, "−y_s ⪯ Y ⪯ y_s")
         checks.positive("W2", norm + multiplier, "−y_s ⪯ Y ⪯ y_s")
@@ -65,12 +65,13 @@ def weight_reduction(checks: Checks, problem: FiniteProblem, dual: Dual) -> Boun
         slacks = [slack - lifted for slack, lifted in zip(slacks, marginal.lift(multiplier), strict=True)]
 
     for announcement, data in zip(problem.announcements, dual.minorants, strict=True):
-        plane, effects = minorant(checks, data)
-        room = scalar(data.epsilon, plane.nrows())
+        planes, effects = minorant(checks, data, announcement.order)
+        room, symbols = scalar(data.epsilon, effects[0].nrows()), announcement.symbols
         for stated, used in zip(announcement.effects, effects, strict=True):
             checks.positive("W1", stated + room - used, "Q_z ⪯ ΠP_zΠ + ε")
-        entropy -= continuity(arb(len(effects) * data.epsilon), len(effects)) * problem.effect_sum
-        slacks[announcement.block] += plane
+        entropy -= continuity(arb(symbols * data.epsilon), symbols) * problem.effect_sum
+        for block, plane in enumerate(planes, announcement.block):
+            slacks[block] += plane
 
     for slack in slacks:
         checks.positive("W3", slack, "M − lift(Y) − u + Σ y_j Γ_j ⪰ 0")

@@ -56,15 +56,17 @@ class Physics(Protocol):
         """Read the whole witness, and only then build the operators and check it."""
 
 
-def refuse_misfit(dual: Dual, announcements: Sequence[tuple[int, int]], observables: int, alice: int | None) -> None:
+def refuse_misfit(
+    dual: Dual, announcements: Sequence[tuple[int, int]], observables: int, alice: int | None, order: int = 1
+) -> None:
     """Run the shape checks on empty operators, given each announcement's size and |Z|, and the size of τ_A.
 
     This only saves work: the reduction repeats them on the real operators.
     """
-    empty = [Announcement([acb_mat(size, 0)] * symbols) for size, symbols in announcements]
+    empty = [Announcement([acb_mat(size, 0)] * (symbols // order), order=order) for size, symbols in announcements]
     require_shapes(Checks(), empty, observables, dual)
     if alice is not None:
-        alice_multiplier(Checks(), acb_mat(alice, 0), dual.Y)
+        alice_multiplier(Checks(), alice, dual.Y)
 
 
 def cost_of_more_weight(problem: FiniteProblem, dual: Dual, more: arb) -> arb:

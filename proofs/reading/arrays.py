@@ -30,13 +30,24 @@ class Array:
     def vector(self) -> list[arb]:
         return [arb(x) for x in self.doubles]
 
+    def split(self, rows: int, columns: int) -> list[acb_mat]:
+        """The matrix cut into rows × columns equal blocks, row by row."""
+        (height, width), x = self.shape, self.doubles
+        entries = list(map(acb, x[::2], x[1::2]) if self.is_complex else map(acb, x))
+        tall, wide = height // rows, width // columns
+        return [
+            acb_mat([entries[k * width + left : k * width + left + wide] for k in range(top, top + tall)])
+            for top in range(0, height, tall)
+            for left in range(0, width, wide)
+        ]
+
     def pairs(self) -> list[tuple[Any, Any]]:
         if self.is_complex:
             return list(zip(self.doubles[::2], self.doubles[1::2], strict=True))
         return [(x, 0) for x in self.doubles]
 
     def matrix(self) -> acb_mat:
-        return acb_mat(*self.shape, [acb(re, im) for re, im in self.pairs()])
+        return self.split(1, 1)[0]
 
     def hermitian(self) -> acb_mat:
         """The Hermitian matrix with its real part on and below this one's diagonal, its imaginary above."""

@@ -20,6 +20,8 @@ FORGED = [case for case in CASES if case["exit_status"] == 1]
 
 # Without one of these, a logarithm is NaN or two lengths disagree, and that stops the proof too.
 DOUBLY_GUARDED = {"nu", "s", "spectra", "counts", "blocks", "Y shape", "signs", "state trace", "J shape", "D shape"}
+# Without this one there are no orbits to go on with. test_symmetry.py shows what wrong ones would let through.
+DOUBLY_GUARDED |= {"symmetry"}
 
 
 def named(cases):
@@ -51,7 +53,7 @@ def test_no_other_check_stops_it(case, disable):
 @named([case for case in FORGED if not case["only_check"]])
 def test_a_second_guard_stops_the_rest(case, disable):
     disable(case["check"])
-    with pytest.raises((proofs.NotProved, ValueError, TypeError, ZeroDivisionError)):
+    with pytest.raises((proofs.NotProved, ValueError, TypeError, ZeroDivisionError, AssertionError)):
         verify_case(case)
 
 

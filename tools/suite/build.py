@@ -37,6 +37,7 @@ from tools.suite.forgeries import DOUBTED, FORGERIES, WEIGHT, Forgery
 from tools.suite.malformed import DAMAGED, MALFORMED
 from tools.suite.plans import BLOCKS, DOUBTED_PLANS, FORGED_PLANS, MALFORMED_PLANS, BlockCase, accepted_plans
 from tools.suite.specs import accepted, exhibiting
+from tools.suite.symmetric import FORGED_SYMMETRIC, MALFORMED_SYMMETRIC, accepted_symmetric
 
 proved = cache(proofs.verify)
 
@@ -162,7 +163,7 @@ def add_resaved(suite: Suite) -> None:
 def build(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     suite = Suite(folder)
-    for name, (reason, spec) in (accepted() | accepted_plans() | accepted_covariance()).items():
+    for name, (reason, spec) in (accepted() | accepted_plans() | accepted_covariance() | accepted_symmetric()).items():
         suite.add(name, name, lambda spec=spec: suite.sign(certify.rate(spec)["signed"]), 0, reason)
     for name, (reason, spec, two_sided) in exhibiting().items():
         prove_it = partial(certify.rate, spec, two_sided=two_sided)
@@ -172,10 +173,11 @@ def build(folder: Path) -> None:
     for path in sorted(folder.glob("accept/released-*.json")):  # copied in by hand, as a release wrote them
         suite.add(path.stem, path.stem.removeprefix("released-"), path.read_bytes, 0, "as a release wrote it")
     add_resaved(suite)
-    for name, forgery in (FORGERIES | FORGED_PLANS | FORGED_COVARIANCE).items():
+    for name, forgery in (FORGERIES | FORGED_PLANS | FORGED_COVARIANCE | FORGED_SYMMETRIC).items():
         make = partial(suite.altered, forgery.base, partial(forge, forgery))
         suite.add(name, forgery.base, make, 1, forgery.reason, check=forgery.check, only_check=forgery.alone)
-    for name, (base, reason, words, alter) in (MALFORMED | MALFORMED_PLANS | MALFORMED_COVARIANCE).items():
+    malformed = MALFORMED | MALFORMED_PLANS | MALFORMED_COVARIANCE | MALFORMED_SYMMETRIC
+    for name, (base, reason, words, alter) in malformed.items():
         suite.add(name, base, partial(suite.altered, base, alter), 2, reason, message=words)
     for name, (base, reason, words, damage) in DAMAGED.items():
         suite.add(name, base, partial(damage, suite.text(base)), 2, reason, message=words)

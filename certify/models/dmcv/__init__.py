@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 from certify.doors.statements import Link
-from certify.models.dmcv import exhibits, geometry, moments, outcomes, stand_in
+from certify.models.dmcv import exhibits, geometry, moments, outcomes, stand_in, stored
 from certify.models.dmcv.outcomes import displacements
 from certify.models.dmcv.problem import problem_of
 from certify.solver.problem import Model
@@ -14,12 +15,13 @@ from certify.solver.problem import Model
 def build(link: Link, centred: bool = False) -> Model:
     """`centred` says that each measured centre is the mean of its signal's samples."""
     amplitudes, probabilities = geometry.signals(link.source)
-    witness = {}
+    problem = problem_of(link)
+    witness: dict[str, Any] = {**stored.witness_keys(problem.symmetry)}
     if not link.tail:
         duals = [moments.weight_dual(box, link.cutoff)[0] for box in moments.boxes(link)]
         witness["weight_duals"] = [[str(w) for w in dual] for dual in duals]
     return Model(
-        problems=[problem_of(link)],
+        problems=[problem],
         factors=[1.0],
         offset=-outcomes.leak(link, displacements(link, amplitudes), probabilities),
         witness=witness,

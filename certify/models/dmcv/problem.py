@@ -11,6 +11,7 @@ from certify.doors.statements import Link, Simulated
 from certify.models.common import double
 from certify.models.dmcv import constraints, fock, geometry, moments
 from certify.models.dmcv.outcomes import direct_sum, displaced_kets, displacements
+from certify.models.dmcv.stored import with_stored
 from certify.models.dmcv.symmetry import find_symmetry
 from certify.solver.problem import (
     Announcement,
@@ -85,5 +86,5 @@ def problem_of(link: Link, projected: bool = True) -> Problem:
         correction=0.0 if link.commuting else continuity(distance, link.symbols),
         tail=link.tail,
         rays=constraints.rays(link) if link.tail else (),
-        symmetry=constraints.with_orbits(symmetry, link, amplitudes, len(observables)),
+        symmetry=with_stored(constraints.with_orbits(symmetry, link, amplitudes, len(observables)), link),
     )

@@ -14,6 +14,7 @@ from certify.models.dmcv import fock, geometry
 from certify.models.dmcv.geometry import Region, Sector
 from certify.models.dmcv.outcomes import displacements, leak_at
 from certify.models.dmcv.problem import alice_state, state_blocks
+from certify.models.dmcv.stored import with_stored, witness_keys
 from certify.models.dmcv.symmetry import find_symmetry
 from certify.models.finite.arrival import Arrival, expected_arrival
 from certify.models.finite.cells import Cell, announcements, list_cells, pool_cells
@@ -135,7 +136,13 @@ def build(plan: DmcvPlan) -> RoundModel:
         keys=1 - tests,
         symbols=[link.symbols] * link.key_map.announcements,
         floors=_floors(link, cells, pools, arrival.centres),
-        symmetry=symmetry,
+        symmetry=with_stored(symmetry, link),
     )
     stated = 0.0 if link.leak is None else double(link.leak)
-    return RoundModel(problem, pools.ravel(), announcements(plan, cells).ravel(), stated, arrival.witness)
+    return RoundModel(
+        problem,
+        pools.ravel(),
+        announcements(plan, cells).ravel(),
+        stated,
+        {**arrival.witness, **witness_keys(problem.symmetry)},
+    )

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from certify.arrayfiles.packing import pack
 from certify.solver.finite import effects, renyi
 from certify.solver.finite.problem import Floor, Round
 from certify.solver.finite.tail import TailConstants, slopes
 from certify.solver.finite.tuning import Choice
+from certify.solver.frames import Frame, exactly_invariant
 from certify.solver.problem import Array, dagger
-from certify.solver.spectral import eigh, svd
+from certify.solver.spectral import eigh
 from certify.solver.witness import least_eigenvalue
 
 FAINT = 2e-14  # an effect's least eigenvalue worth keeping
@@ -58,25 +58,20 @@ def _root(parts: effects.Parts, size: int) -> Array:
     return np.vstack(rows) if sum(map(len, rows)) else np.zeros((1, size))
 
 
-def tangent(roots: Sequence[Array], state: Array, beta: float, caution: float) -> tuple[dict[str, Any], Array]:
+def tangent(
+    frame: Frame, roots: Sequence[Array], state: Array, beta: float, caution: float
+) -> tuple[dict[str, Any], Array]:
     """Lemma R1's B, t, V, d and ν for the tangent plane M at the state F F†, and M itself in nats."""
-    isometry, factor = np.linalg.qr(np.vstack(roots))
-    left, values, _ = svd(factor @ state, full=False)
-    isometry, factor = isometry @ left, dagger(left) @ factor
+    isometry, factor, values = frame.align(roots, state)
     x = np.maximum(values * values / max(values @ values, 1e-250), renyi.LEAST_EIGENVALUE * caution)
     x /= x.sum()
     t = x ** (1 - beta)
-    blocks, spectra = [], []
-    for block in np.split(isometry, np.cumsum([len(root) for root in roots])[:-1]):
-        left, values, _ = svd(block * np.sqrt(t), full=False)
-        blocks.append(dagger(left) @ block)
-        spectra.append(values * values * (1 + 1e-11 * caution) + 4e-18 * caution * t[0])
-    nu = math.exp(renyi.log_norm(spectra, [1] * len(spectra), x, beta))
-    mixed = sum((dagger(v) * renyi.excess(d / nu, beta)) @ v for v, d in zip(blocks, spectra, strict=True))
+    blocks, spectra = frame.diagonalise(isometry, t, 4e-18 * caution * t.max(), caution)
+    nu = math.exp(renyi.log_norm(spectra, [frame.order] * len(spectra), x, beta))
+    mixed = frame.orbit_sum(blocks, [renyi.excess(d / nu, beta) for d in spectra])
     inner = renyi.power_slope(x, beta) * np.outer(x, x) ** (-beta / 2) * mixed / beta
-    plane = dagger(factor) @ (np.diag(renyi.own_slope(x, math.log(nu), beta)) - inner) @ factor
-    fields = {"B": pack(factor), "t": pack(t), "V": [pack(v) for v in blocks], "d": [pack(d) for d in spectra]}
-    return fields | {"nu": repr(nu)}, plane
+    plane = frame.plane(factor, np.diag(renyi.own_slope(x, math.log(nu), beta)) - inner)
+    return frame.fields(factor, t, blocks, spectra) | {"nu": repr(nu)}, plane
 
 
 def floor_value(floor: Floor, costs: Array) -> float:
@@ -97,10 +92,11 @@ def make_witness(problem: Round, candidate: Candidate, caution: float = 1.0) -> 
 
     minorants = []
     for a, slope in enumerate(slopes(problem.symbols, tail.s, beta)):
-        weighted = (effects.combine(problem.keyed[a, z], factors) for z in range(problem.symbols[a]))
+        frame = Frame(problem.symmetry, size, problem.symbols[a])
+        weighted = (effects.combine(problem.keyed[a, z], factors) for z in frame.firsts)
         shrunk = [effects.shrunk(parts, tail.kappas[a]) for parts in weighted]
         roots = [_root(parts, size) for parts in shrunk]
-        fields, plane = tangent(roots, candidate.state, beta, caution)
+        fields, plane = tangent(frame, roots, candidate.state, beta, caution)
         # An ε above the whole difference's Frobenius norm spares the verifier a factorisation.
         pairs = zip(shrunk, roots, strict=True)
         left = max(np.linalg.norm(effects.dense(parts, size) - dagger(root) @ root) for parts, root in pairs)
@@ -116,14 +112,14 @@ def make_witness(problem: Round, candidate: Candidate, caution: float = 1.0) -> 
     if problem.floors:
         floors -= tail.price(problem.symbols, beta)
     allowance = 5e-16 * caution * (100 + 4 * np.linalg.norm(candidate.alice, 2) + 10 * np.abs(costs).max())
-    shifts = []
+    alice, shifts = exactly_invariant(problem.symmetry, candidate.alice), []
     for block in problem.blocks:
-        slack = np.diag(np.repeat(floors, block.bob) * ~block.inside) - block.lift(candidate.alice).astype(complex)
+        slack = np.diag(np.repeat(floors, block.bob) * ~block.inside) - block.lift(alice).astype(complex)
         if block.kept:
             slack[np.ix_(block.inside, block.inside)] += core
         shifts.append(least_eigenvalue(slack) - allowance)
     shift = min(shifts) - 1e-12 * caution**2 - 1e-6 * abs(min(shifts))
-    alice = candidate.alice + shift * np.eye(len(candidate.alice))
+    alice = alice + shift * np.eye(len(alice))
 
     bound = float(np.vdot(alice, problem.marginal.state).real) - problem.marginal.distance * np.linalg.norm(alice, 2)
     saved = -math.log1p(-min(beta * bound, 1 - 1e-16)) / beta + math.log1p(-tail.s)

@@ -18,15 +18,15 @@ from proofs.protocols.covariance.holevo import Correlation, correlation, holevo
 from proofs.protocols.covariance.leans import leans
 from proofs.protocols.covariance.statement import UnmappedLink
 from proofs.protocols.dmcv.moments import MOMENT
-from proofs.protocols.dmcv.proof import CHANNEL_KEYS, device_assumptions
-from proofs.protocols.dmcv.statistics import Measured, require_gaussian_fit
+from proofs.protocols.dmcv.proof import device_assumptions
+from proofs.protocols.dmcv.statistics import Measured, read_named_channel, require_gaussian_fit
 from proofs.reading.arrays import COMPLEX, REAL, read_array
 from proofs.reading.fields import Table
 
 
 def prove(checks: Checks, link: UnmappedLink, raw: Any) -> common.Outcome:
     witness = Table(raw, "witness", ("J", "slope", "D", "information", "channel"))
-    data, states, channel = link.statistics, link.source.states, None
+    data, states = link.statistics, link.source.states
     measured = isinstance(data, Measured)
     mapping = read_array(witness.value("J"), "witness.J", 2, (REAL, COMPLEX), limits.SIGNALS)
     slope, diagonal = witness.number("slope", MOMENT), [acb(0)] * states
@@ -34,9 +34,7 @@ def prove(checks: Checks, link: UnmappedLink, raw: Any) -> common.Outcome:
         given = read_array(witness.value("D"), "witness.D", 1, (REAL, COMPLEX), limits.SIGNALS)
         diagonal = [acb(*pair) for pair in given.pairs()]
     grid = information.read_grid(witness.table("information", information.KEYS))
-    if measured and "channel" in witness:
-        named = witness.table("channel", CHANNEL_KEYS)
-        channel = [named.number(key) for key in CHANNEL_KEYS]
+    channel = read_named_channel(witness, data)
     witness.finish(complete=True)
     fits = mapping.shape[0] <= limits.MODE_LEVELS and mapping.shape[1] == states
     checks.holds("J shape", fits, f"J has a column for each signal, and at most {limits.MODE_LEVELS} rows")

@@ -60,11 +60,15 @@ class Sectors:
     def keeps_everything(self) -> bool:
         return bool(self.radius == 0 and self.guard == 0 and self.outer is None)
 
+    def reach(self, r: int) -> fmpq | None:
+        """The region's outer radius, if it has one."""
+        return (*self.edges, self.outer)[r // self.symbols // self.slices]
+
     def moments(self, r: int, variance: fmpq, rows: int, columns: int) -> list[list[acb]]:
         """[Γ((k+l)/2 + 1, |ζ|²)] between the ring's edges, times ∫ e^(i(k−l)θ) dθ/2π."""
         announcement, z = divmod(r, self.symbols)
         ring, piece = divmod(announcement, self.slices)
-        inner, outer = (self.radius, *self.edges)[ring], (*self.edges, self.outer)[ring]
+        inner, outer = (self.radius, *self.edges)[ring], self.reach(r)
         gammas = _upper_gammas(inner, variance, rows + columns)
         if outer is not None:
             gammas = [a - b for a, b in zip(gammas, _upper_gammas(outer, variance, rows + columns), strict=True)]
@@ -114,6 +118,9 @@ class Grid:
     def keeps_everything(self) -> bool:
         """Disjoint bands cover the line if each lower end is another's upper end, and one is infinite."""
         return all({low for low, _ in bands} == {high for _, high in bands} for bands in (self.x_bands, self.p_bands))
+
+    def reach(self, z: int) -> fmpq | None:
+        return None
 
     def moments(self, z: int, variance: fmpq, rows: int, columns: int) -> list[list[acb]]:
         """With ζ = 2x − ζ̄, each moment is a binomial sum of the integrals of x^j ζ̄^m."""

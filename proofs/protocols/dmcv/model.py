@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 from flint import acb_mat, arb, ctx
 
-from proofs.core.balls import diagonal, direct_sum, matrix_sum, scalar
+from proofs.core.balls import diagonal, matrix_sum, scalar
 from proofs.core.ladders import Observable, combine
 from proofs.core.problem import Announcement, FiniteProblem, Interval, LadderProblem, Marginal
+from proofs.core.symmetry import Symmetry
 from proofs.protocols.dmcv import operators
+from proofs.protocols.dmcv.images import Compressed, Images
 from proofs.protocols.dmcv.leak import leak_at
 from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.source import alice_state
@@ -23,18 +25,25 @@ def in_use(link: Link, constraints: Sequence[Constraint]) -> list[Constraint]:
 
 
 class Model:
-    """A link's signals and bases, enclosed with enough extra bits for the cancellation in ⟨k|D(β)|n⟩."""
+    """A link's signals and bases, enclosed with enough extra bits for the cancellation in ⟨k|D(β)|n⟩.
 
-    def __init__(self, link: Link) -> None:
-        self.link = link
+    Its operators are in the eigenbasis of `symmetry`, which needs the `bases` only of each orbit's first signal.
+    """
+
+    def __init__(self, link: Link, symmetry: Symmetry | None = None) -> None:
+        self.link, self.symmetry = link, symmetry or Symmetry.none(link.source.states, link.symbols)
         rough = link.statistics.displacements(link.source.signals()[0], link.detector)
         self._precision = ctx.prec + 64 + 3 * operators.fock_levels(link.cutoff, operators.reach(rough)) // 2
         with ctx.workprec(self._precision):
             self.amplitudes, self.probabilities = link.source.signals()
             self.displacements = link.statistics.displacements(self.amplitudes, link.detector)
-            self.bases = operators.DisplacedBases(self.displacements, link.cutoff)
+            self.bases = operators.DisplacedBases(self.symmetry.firsts(self.displacements), link.cutoff)
             self.overlaps = operators.overlaps(self.displacements, link.cutoff)
         self.constraints = link.statistics.constraints(self.amplitudes, link.detector)
+
+    @cached_property
+    def images(self) -> Images:
+        return Images(self.bases, self.link.detector)
 
     @cached_property
     def outcomes(self) -> list[list[arb]]:
@@ -53,40 +62,38 @@ class Model:
 
     def marginal(self) -> Marginal:
         state = alice_state(self.amplitudes, self.probabilities)
-        return Marginal(state, lambda multiplier: [operators.lift(self.overlaps, multiplier)])
+        return Marginal(state, partial(operators.lift, self.overlaps, self.symmetry))
 
     def announcements(self) -> list[Announcement]:
         return [self.announcement(a) for a in range(self.link.key_map.announcements)]
 
     def announcement(self, a: int = 0) -> Announcement:
         """1 ⊗ R_az under reverse reconciliation, and |z⟩⟨z| ⊗ Σ_z R_az under direct."""
-        link, bases = self.link, self.bases
-        states, size = link.source.states, link.cutoff + 1
-        zero = acb_mat(size, size)
-        regions = range(0) if link.commuting else range(a * link.key_map.symbols, (a + 1) * link.key_map.symbols)
-        blocks = [bases.regions(link.key_map, z, link.detector) for z in regions]
-        wide = (
-            acb_mat(operators.fock_operator(link.key_map, z, link.detector, bases.rows, bases.levels)) for z in regions
+        link, regions, size = self.link, self.link.key_map, self.link.cutoff + 1
+        if link.commuting:
+            return self.assemble([[(scalar(1, size), acb_mat(size, size))] * len(self.symmetry.signals)])
+        own = range(a * regions.symbols, (a + 1) * regions.symbols)
+        if link.tail:
+            rows = [self.images.of(regions, r, regions.reach(r)) for r in own]
+        else:
+            rows = [self.bases.regions(regions, r, link.detector) for r in own]
+        if link.direct:
+            rows = [[matrix_sum(column) for column in zip(*rows, strict=True)]]
+        if link.tail:
+            return self.assemble([[self.images.compress(o, x, arb(1)) for o, x in enumerate(row)] for row in rows])
+        return self.assemble([[(block, acb_mat(size, size)) for block in row] for row in rows])
+
+    def assemble(self, effects: Sequence[Sequence[Compressed]]) -> Announcement:
+        """From each R_az's block for each orbit's first signal; or their sum's, under direct reconciliation."""
+        link, symmetry, zero = self.link, self.symmetry, acb_mat(*[self.link.cutoff + 1] * 2)
+        if link.direct:
+            signals = range(link.source.states)
+            own = list(zip(symmetry.firsts(signals), *effects, strict=True))
+            effects = [[pair if i == z else (zero, zero) for i, pair in own] for z in signals]
+        inside, couplings = ([[pair[k] for pair in row] for row in effects] for k in (0, 1))
+        return Announcement(
+            symmetry.effects(inside), 0, symmetry.effects(couplings) if link.tail else (), symmetry.order
         )
-        if not link.direct:
-            spill = bases.spill() if link.tail else None
-            coupled = (
-                []
-                if spill is None
-                else [operators.couplings(bases, region, row, spill) for region, row in zip(wide, blocks, strict=True)]
-            )
-            return Announcement([direct_sum(row) for row in blocks], 0, [direct_sum(row) for row in coupled])
-
-        kept, leaking = [scalar(1, size)] * states, [zero] * states
-        if not link.commuting:
-            kept = [matrix_sum(column) for column in zip(*blocks, strict=True)]
-            if link.tail:
-                leaking = operators.couplings(bases, matrix_sum(list(wide)), kept, bases.spill())
-
-        def one_signal_each(row: Sequence[acb_mat]) -> list[acb_mat]:
-            return [direct_sum([row[z] if i == z else zero for i in range(states)]) for z in range(states)]
-
-        return Announcement(one_signal_each(kept), 0, one_signal_each(leaking) if link.tail else ())
 
     def ladder_pairs(self) -> list[tuple[Constraint, Constraint]]:
         """The constraints on ⟨n⟩ and ⟨n² + μn⟩, for each signal or for them all."""
@@ -102,19 +109,22 @@ class Model:
         return [Interval(share * constraint.low, share * constraint.high) for share, constraint in shared]
 
     def ladder_problem(self) -> LadderProblem:
-        cutoff = self.link.cutoff
-        return LadderProblem(cutoff, self.announcements(), self.intervals(), self.marginal(), self.observables())
+        return LadderProblem(
+            self.link.cutoff, self.announcements(), self.intervals(), self.marginal(), self.symmetry, self.observables()
+        )
 
     def finite_problem(self, weight: arb) -> FiniteProblem:
         """n and n² + μn are unbounded, so projecting leaves them only their upper bounds."""
-        levels = range(self.link.cutoff + 1)
+        levels, symmetry = range(self.link.cutoff + 1), self.symmetry
 
         def observe(y: Sequence[arb]) -> list[acb_mat]:
             ladders = combine(y, self.observables(), self.link.source.states)
-            return [diagonal([ladder.level(n) for ladder in ladders for n in levels])]
+            return [
+                symmetry.below([diagonal([ladder.level(n) for n in levels]) for ladder in ladders])
+            ] * symmetry.order
 
         return FiniteProblem(
-            dimensions=[self.link.source.states * len(levels)],
+            dimensions=[len(symmetry.signals) * len(levels)] * symmetry.order,
             announcements=self.announcements(),
             intervals=[Interval(None, interval.high) for interval in self.intervals()],
             observe=observe,

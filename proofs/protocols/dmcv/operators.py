@@ -8,7 +8,8 @@ from math import factorial, isqrt
 
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
-from proofs.core.balls import adjoint, from_blocks, hermitian_product, scalar, total, widen
+from proofs.core.balls import adjoint, scalar, total, widen
+from proofs.core.symmetry import Symmetry
 from proofs.protocols.dmcv.key_map import KeyMap
 
 
@@ -56,9 +57,10 @@ def overlaps(displacements: Sequence[acb], cutoff: int) -> list[list[acb_mat]]:
     return result
 
 
-def lift(overlap: Sequence[Sequence[acb_mat]], multiplier: acb_mat) -> acb_mat:
-    """Π(Y ⊗ 1)Π, whose entries are Y_ij ⟨m_βi|n_βj⟩."""
-    return from_blocks([[block * multiplier[i, j] for j, block in enumerate(row)] for i, row in enumerate(overlap)])
+def lift(overlap: Sequence[Sequence[acb_mat]], symmetry: Symmetry, multiplier: acb_mat) -> list[acb_mat]:
+    """Each charge's block of Π(Y ⊗ 1)Π, whose entries are Y_ij ⟨m_βi|n_βj⟩, for a Y that shares the symmetry."""
+    rows = symmetry.firsts(range(len(overlap)))
+    return symmetry.charges([[block * multiplier[i, j] for j, block in enumerate(overlap[i])] for i in rows])
 
 
 def fock_operator(key_map: KeyMap, z: int, detector: Detector, rows: int, columns: int) -> list[list[acb]]:
@@ -127,11 +129,3 @@ class DisplacedBases:
             for state in basis:
                 worst = worst.max(total([x.abs_upper() * norm for x, norm in zip(state, norms, strict=True)]))
         return worst + self.error
-
-
-def couplings(bases: DisplacedBases, wide: acb_mat, blocks: Sequence[acb_mat], spill: arb) -> list[acb_mat]:
-    """C C† = ΠR²Π − (ΠRΠ)² for each β, from R's first rows and columns (`wide`) and from ΠRΠ (`blocks`)."""
-    error = bases.error * (2 + bases.error) + spill * spill
-    tall = adjoint(wide)
-    squares = (hermitian_product(image, image) for image in (tall * kets for kets in bases.kets))
-    return [widen(square, error) - block * block for square, block in zip(squares, blocks, strict=True)]

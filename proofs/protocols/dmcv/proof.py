@@ -24,32 +24,28 @@ from proofs.protocols.dmcv.exhibits import Shown, channel_outcomes, own_link, re
 from proofs.protocols.dmcv.leans import leans
 from proofs.protocols.dmcv.model import Model, in_use
 from proofs.protocols.dmcv.statement import STALE_COUNTS, Link, Optics
-from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, require_gaussian_fit
+from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes, read_named_channel, require_gaussian_fit
+from proofs.protocols.dmcv.symmetry import read_symmetry
 from proofs.reading.exhibits import KEYS, read_exhibits
 from proofs.reading.fields import Table, numbers, sequence
 from proofs.reading.witness import Dual, read_duals
 
-CHANNEL_KEYS = ("transmittance", "phase", "thermal_photons")
-
 
 def prove(checks: Checks, link: Link, raw: Any) -> Outcome:
-    witness, data = Table(raw, "witness", ("duals", "weight_duals", "channel", *KEYS)), link.statistics
+    witness, data = Table(raw, "witness", ("duals", "weight_duals", "channel", "symmetry", *KEYS)), link.statistics
     (dual,) = read_duals(witness, 1, tail=link.tail, marginal=True)
     constraints = in_use(link, data.constraints(link.source.signals()[0], link.detector))
-    weight_duals, channel = [], None
+    weight_duals, channel, symmetry = [], read_named_channel(witness, data), read_symmetry(checks, witness, link, dual)
     if not link.tail:
         rows = sequence(witness.value("weight_duals"), "witness.weight_duals", *[len(constraints) // 2] * 2)
         weight_duals = [numbers(row, f"witness.weight_duals[{i}]", 3) for i, row in enumerate(rows)]
-    if isinstance(data, Measured) and "channel" in witness:
-        named = witness.table("channel", CHANNEL_KEYS)
-        channel = [named.number(key) for key in CHANNEL_KEYS]
     (exhibits,) = read_exhibits(witness, 1, states=isinstance(data, Measured) and channel is None)
     witness.finish(complete=True)
     states, own_links = link.source.states, [own_link(link, exhibit) for exhibit in exhibits]
     sizes = [(states * (link.cutoff + 1), link.symbols)] * link.key_map.announcements
-    common.refuse_misfit(dual, sizes, len(constraints), states)
+    common.refuse_misfit(dual, sizes, len(constraints), states, symmetry.order)
 
-    model, widening = Model(link), Widening(checks)
+    model, widening = Model(link, symmetry), Widening(checks)
     shown = [Shown(checks, *pair) for pair in zip(own_links, exhibits, strict=True)]
     model.constraints = [widened(constraint, shown, widening) for constraint in model.constraints]
     require_unmixed(link, shown, widening)

@@ -37,9 +37,14 @@ class Qam:
     mean_photons: fmpq
     shaping: fmpq
 
-    def signals(self) -> Signals:
+    @property
+    def points(self) -> list[Point]:
+        """The amplitudes, up to one positive factor."""
         side = math.isqrt(self.states)
-        grid = [(x, y) for x in range(1 - side, side, 2) for y in range(1 - side, side, 2)]
+        return [(fmpq(x), fmpq(y)) for x in range(1 - side, side, 2) for y in range(1 - side, side, 2)]
+
+    def signals(self) -> Signals:
+        grid = self.points
         weights = [arb(-self.shaping * (x * x + y * y)).exp() for x, y in grid]
         whole = total(weights)
         probabilities = [weight / whole for weight in weights]

@@ -18,6 +18,7 @@ from proofs.protocols.dmcv.operators import Detector, DisplacedBases
 from proofs.protocols.dmcv.source import Point, Signals, read_point
 from proofs.reading.fields import Range, Table, integer, sequence
 
+CHANNEL_KEYS = ("transmittance", "phase", "thermal_photons")
 NOISE_KEYS = ("excess_noise", "excess_noise_at_bob")
 
 
@@ -108,6 +109,14 @@ def gaussian_outcomes(centres: Sequence[acb], photons: arb, key_map: KeyMap, det
     coherent = DisplacedBases(centres, 0)
     columns = [coherent.regions(key_map, r, rounded) for r in range(key_map.regions)]
     return [[block[0, 0].real + error for block in row] for row in zip(*columns, strict=True)]
+
+
+def read_named_channel(witness: Table, data: Simulated | Measured) -> list[fmpq] | None:
+    """The Gaussian channel (η, φ, n̄) that a witness may name for measured data."""
+    if not isinstance(data, Measured) or "channel" not in witness:
+        return None
+    named = witness.table("channel", CHANNEL_KEYS)
+    return [named.number(key) for key in CHANNEL_KEYS]
 
 
 def require_gaussian_fit(

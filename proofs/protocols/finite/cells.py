@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flint import fmpq
 
+from proofs.core.checks import Checks
+from proofs.core.symmetry import Symmetry
 from proofs.protocols.dmcv.key_map import KeyMap, Sectors
 from proofs.protocols.dmcv.statement import Link
+from proofs.protocols.dmcv.symmetry import region_orbits, steps
 from proofs.protocols.finite.scoring import Cell
 from proofs.protocols.finite.settings import Settings
 
@@ -34,7 +38,7 @@ class Partition:
 
 
 def _reaches(rings: Sectors) -> list[fmpq | None]:
-    return [edge for edge in (*rings.edges, rings.outer) for _ in range(rings.slices * rings.symbols)]
+    return list(map(rings.reach, range(rings.regions)))
 
 
 def key_partition(regions: KeyMap) -> Partition:
@@ -79,3 +83,16 @@ def list_cells(link: Link, settings: Settings) -> list[Cell]:
             else:
                 cells.append(Cell(name, a, i, z) if link.direct else Cell(name, a, z, i))
     return cells
+
+
+def require_invariant(checks: Checks, link: Link, symmetry: Symmetry, classes: Sequence[int]) -> None:
+    """A rotation takes signal i's cell to that of signal πi. It moves a region, and keeps any other cell's place."""
+    if symmetry.order == 1:
+        return
+    regions, width = link.key_map, len(classes) // link.source.states
+    turned = dict(steps(region_orbits(regions, symmetry.order) or ()))
+    places = [r - r % regions.symbols + turned[r % regions.symbols] for r in range(regions.regions)]
+    places += range(regions.regions, width)
+    moves = ((i * width + k, j * width + place) for i, j in steps(symmetry.signals) for k, place in enumerate(places))
+    invariant = all(classes[cell] == classes[image] for cell, image in moves)
+    checks.holds("class symmetry", invariant, "the rotation takes each cell to one of the same class")

@@ -8,36 +8,37 @@ from typing import Any
 
 from flint import acb, acb_mat, arb, fmpq
 
-from proofs.core.balls import direct_sum, matrix_sum
+from proofs.core.balls import matrix_sum
 from proofs.core.checks import Checks
 from proofs.core.problem import Announcement
 from proofs.core.round import Part
+from proofs.protocols.dmcv.images import Compressed, Images
+from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.operators import DisplacedBases
-from proofs.protocols.dmcv.proof import CHANNEL_KEYS, Model
 from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured, require_gaussian_fit
+from proofs.protocols.dmcv.statistics import Measured, read_named_channel, require_gaussian_fit
+from proofs.protocols.dmcv.symmetry import read_symmetry
 from proofs.protocols.finite import gaussian, steps
-from proofs.protocols.finite.cells import key_partition, list_cells, probe_partition
+from proofs.protocols.finite.cells import key_partition, list_cells, probe_partition, require_invariant
 from proofs.protocols.finite.choices import Choice
 from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.gaussian import Gaussians
 from proofs.protocols.finite.result import PlanOutcome, plan_outcome
-from proofs.protocols.finite.scoring import WITNESS_KEYS, Cell, Scoring, read_round, read_scoring
+from proofs.protocols.finite.scoring import WITNESS_KEYS, Cell, Scoring, read_round, read_scoring, refuse_misfit_round
 from proofs.protocols.finite.settings import Settings
 from proofs.reading.fields import Table
 
-Blocks = list[tuple[acb_mat, acb_mat]]  # ΠPΠ and CC† of one effect, for each signal
-
 
 class Operators:
-    """`effects[a][z]` are the blocks of P_az, and `parts[i]` are the parts of K for signal i."""
+    """For each orbit's first signal: `effects[a]` holds the blocks of the weighted regions, and `parts` those of K."""
 
     def __init__(self, model: Model, settings: Settings, scoring: Scoring) -> None:
         self.model, link, gamma = model, model.link, settings.test_fraction
+        self.centres = model.symmetry.firsts(model.displacements)
         weights, costs = scoring.weights(settings.renyi)
         width, split = len(costs) // link.source.states, len(key_partition(link.key_map).names)
-        starts = range(0, len(costs), width)
-        self.effects: list[list[Blocks]] = []
+        starts = model.symmetry.firsts(range(0, len(costs), width))
+        self.effects: list[list[list[Compressed]]] = []
         self.parts = self._key_rounds(
             [[w * (1 - gamma) for w in weights[start : start + split]] for start in starts],
             [[phi * (1 - gamma) for phi in costs[start : start + split]] for start in starts],
@@ -50,7 +51,7 @@ class Operators:
     def _key_rounds(self, weights: Sequence[Sequence[arb]], values: Sequence[Sequence[arb]]) -> list[list[Part]]:
         """Each region's operator is built once, for its effect and for K."""
         link, regions = self.model.link, self.model.link.key_map
-        partition, images = key_partition(regions), steps.Images(self.model.bases, link.detector)
+        partition, images = key_partition(regions), self.model.images
         sums = [steps.Step(images, i, partition, row) for i, row in enumerate(values)]
         weighted: list[list[tuple[acb_mat, arb]]] = []  # the regions of the announcement at hand
         for piece, regions_of, r in partition.regions():
@@ -63,9 +64,9 @@ class Operators:
                 self.effects.append(self._effects(images, weighted))
                 weighted = []
         gain = arb(link.detector.efficiency).sqrt()
-        return [[step.part(abs(beta) * gain)] for step, beta in zip(sums, self.model.displacements, strict=True)]
+        return [[step.part(abs(beta) * gain)] for step, beta in zip(sums, self.centres, strict=True)]
 
-    def _effects(self, images: steps.Images, weighted: Sequence[Sequence[tuple[acb_mat, arb]]]) -> list[Blocks]:
+    def _effects(self, images: Images, weighted: Sequence[Sequence[tuple[acb_mat, arb]]]) -> list[list[Compressed]]:
         """From each region's weighted image and weight, for each signal."""
         if not self.model.link.direct:
             return [[images.compress(i, *pair) for i, pair in enumerate(row)] for row in weighted]
@@ -73,26 +74,23 @@ class Operators:
             images.compress(i, matrix_sum([image for image, _ in column]), steps.largest([w for _, w in column]))
             for i, column in enumerate(zip(*weighted, strict=True))
         ]
-        zero = acb_mat(*[self.model.link.cutoff + 1] * 2)
-        return [[pair if i == z else (zero, zero) for i, pair in enumerate(kept)] for z in range(len(kept))]
+        return [kept]
 
     def _test_rounds(self, settings: Settings, values: Sequence[Sequence[arb]]) -> list[Part]:
         """In its own signal's basis, a test cell lies about the origin."""
         link, partition = self.model.link, probe_partition(settings)
-        images = steps.Images(DisplacedBases([acb(0)], link.cutoff), link.detector)
+        images = Images(DisplacedBases([acb(0)], link.cutoff), link.detector)
         sums = [steps.Step(images, 0, partition, row) for row in values]
         for piece, rings, r in partition.regions():
             (image,) = images.of(rings, r, partition.reaches[piece])
             for step in sums:
                 step.add(piece, image)
-        signals = zip(sums, self.model.displacements, strict=True)
+        signals = zip(sums, self.centres, strict=True)
         return [steps.turned(step.part(arb(0)), gaussian.direction(beta)) for step, beta in signals]
 
     def announcements(self) -> Iterator[Announcement]:
         """One at a time, since the whole matrices are far larger than their blocks."""
-        for effects in self.effects:
-            inside, couplings = ([direct_sum([pair[k] for pair in blocks]) for blocks in effects] for k in (0, 1))
-            yield Announcement(inside, 0, couplings)
+        return map(self.model.assemble, self.effects)
 
 
 @dataclass(frozen=True)
@@ -106,17 +104,17 @@ class DmcvPlan:
     def prove(self, checks: Checks, raw: Any) -> PlanOutcome:
         settings, link, cells, states = self.settings, self.link, self.cells(), self.link.source.states
         settings.require_chosen()
-        witness = Table(raw, "witness", (*WITNESS_KEYS, "kappa_key", "kappa_test", "channel"))
+        witness = Table(raw, "witness", (*WITNESS_KEYS, "kappa_key", "kappa_test", "channel", "symmetry"))
         scoring = read_scoring(checks, witness, cells, settings.tally)
-        single = read_round(checks, witness, settings, cells, states * (link.cutoff + 1), states, tail=True)
+        single = read_round(checks, witness, settings, tail=True)
+        symmetry = read_symmetry(checks, witness, link, single.dual)
+        refuse_misfit_round(single, cells, states * (link.cutoff + 1), states, symmetry.order)
+        require_invariant(checks, link, symmetry, scoring.classes)
         kappas = [witness.number(key) for key in ("kappa_key", *["kappa_test"] * bool(settings.test_fraction))]
-        channel = None
-        if isinstance(link.statistics, Measured) and "channel" in witness:
-            named = witness.table("channel", CHANNEL_KEYS)
-            channel = [named.number(key) for key in CHANNEL_KEYS]
+        channel = read_named_channel(witness, link.statistics)
         witness.finish(complete=True)
 
-        model = Model(link)
+        model = Model(link, symmetry)
         name, gaussians = self._models(checks, model, channel)
         forecasts = [
             Forecast(scoring, one.frequencies(link, settings, model.probabilities, model.displacements))
@@ -126,7 +124,7 @@ class DmcvPlan:
         return plan_outcome(
             checks,
             settings,
-            single.on_ladders(built.announcements(), built.parts, kappas, model.marginal()),
+            single.on_ladders(built.announcements(), built.parts, kappas, model.marginal(), symmetry),
             forecasts,
             choices=self._choices(len(cells)),
             model=name,

@@ -18,7 +18,14 @@ from proofs.protocols.finite.choices import Choice
 from proofs.protocols.finite.forecast import Forecast
 from proofs.protocols.finite.outcomes import Listed, Outcomes
 from proofs.protocols.finite.result import PlanOutcome, plan_outcome
-from proofs.protocols.finite.scoring import WITNESS_KEYS, Cell, group_by_key, read_round, read_scoring
+from proofs.protocols.finite.scoring import (
+    WITNESS_KEYS,
+    Cell,
+    group_by_key,
+    read_round,
+    read_scoring,
+    refuse_misfit_round,
+)
 from proofs.protocols.finite.settings import Settings
 from proofs.reading.fields import Table
 from proofs.reading.hermitian import Hermitian
@@ -121,7 +128,8 @@ class MatricesPlan:
         witness = Table(raw, "witness", (*WITNESS_KEYS, "y_s"))
         scoring = read_scoring(checks, witness, cells, settings.tally)
         alice = 1 if stated.alice is None else stated.alice.size
-        single = read_round(checks, witness, settings, cells, stated.size, alice, tail=False)
+        single = read_round(checks, witness, settings, tail=False)
+        refuse_misfit_round(single, cells, stated.size, alice)
         witness.finish(complete=True)
 
         (operators, error), expected = self.povm(), self.expected_state()

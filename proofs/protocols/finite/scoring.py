@@ -77,10 +77,8 @@ def read_scoring(checks: Checks, witness: Table, cells: Sequence[Cell], tally: b
     return Scoring(cells, classes, scores.vector(), private)
 
 
-def read_round(
-    checks: Checks, witness: Table, settings: Settings, cells: Sequence[Cell], size: int, alice: int, *, tail: bool
-) -> Round:
-    """The witness of the single-round inequality, for effects of size `size` and a τ_A of size `alice`."""
+def read_round(checks: Checks, witness: Table, settings: Settings, *, tail: bool) -> Round:
+    """The witness of the single-round inequality."""
     dual = Dual(
         minorants=read_minorants(witness, ("nu", "kappa") if tail else ("nu",)),
         y=Array((0,), False, array("d")),
@@ -88,6 +86,9 @@ def read_round(
         y_s=None if tail else witness.number("y_s"),
         u=None,
     )
-    s = witness.number("s")
-    refuse_misfit(dual, [(size, len(symbols)) for symbols in group_by_key(cells).values()], 0, alice)
-    return Round(checks, settings.renyi, s, dual)
+    return Round(checks, settings.renyi, witness.number("s"), dual)
+
+
+def refuse_misfit_round(single: Round, cells: Sequence[Cell], size: int, alice: int, order: int = 1) -> None:
+    """As `refuse_misfit`, for effects of size `size` and a τ_A of size `alice`."""
+    refuse_misfit(single.dual, [(size, len(symbols)) for symbols in group_by_key(cells).values()], 0, alice, order)

@@ -12,6 +12,7 @@ from proofs.core import lemmas
 from proofs.core.balls import diagonal
 from proofs.core.checks import Checks
 from proofs.core.problem import Announcement, FiniteProblem, Interval, LadderProblem, Marginal
+from proofs.core.symmetry import Symmetry
 from proofs.core.tail import tail_reduction
 from proofs.core.weight import ladder_weight, projected, weight_reduction
 from proofs.errors import NotProved
@@ -89,7 +90,7 @@ def test_the_minorant_lies_below_the_entropy_of_its_effects(seed):
         values, vectors = np.linalg.eigh(block @ np.diag(t) @ block.conj().T)
         blocks.append((array(vectors.conj().T @ block), array(values + 1e-12)))
     data = minorant(B=array(factor), t=array(t), V=[v for v, _ in blocks], d=[d for _, d in blocks])
-    plane, effects = lemmas.minorant(Checks(), data)
+    (plane,), effects = lemmas.minorant(Checks(), data, 1)
     plane, effects = midpoints(plane), [midpoints(effect) for effect in effects]
     gaps = [
         sum(entropy(e, root) for e in effects) - entropy(sum(effects), root) - np.vdot(root, plane @ root).real
@@ -133,7 +134,7 @@ def test_each_size_must_fit(changes):
 
 
 def test_each_reduction_checks_the_shapes_itself():
-    ladder = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), list))
+    ladder = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), list), Symmetry.none(1, 2))
     for extra in (dual(V=minorant().V * 2, d=minorant().d * 2), dual(V=minorant().V * 2)):
         assert refused("blocks", weight_reduction, finite(arb(0)), extra)
         assert refused("blocks", tail_reduction, ladder, extra)
@@ -141,19 +142,19 @@ def test_each_reduction_checks_the_shapes_itself():
 
 
 def test_the_signs_of_the_witnesss_constants():
-    lemmas.minorant(Checks(), minorant())
-    assert refused("epsilon", lemmas.minorant, minorant(epsilon=q("-1e-400")))
-    assert refused("spectra", lemmas.minorant, minorant(d=[array([2.0]), array([0.0])]))
+    lemmas.minorant(Checks(), minorant(), 1)
+    assert refused("epsilon", lemmas.minorant, minorant(epsilon=q("-1e-400")), 1)
+    assert refused("spectra", lemmas.minorant, minorant(d=[array([2.0]), array([0.0])]), 1)
 
 
 @pytest.mark.parametrize("constant", ["kappa", "s0"])
 def test_the_tail_constants_must_be_strictly_positive(constant):
-    problem = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), list))
+    problem = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), list), Symmetry.none(1, 2))
     assert refused("tail constants", tail_reduction, problem, replace(dual(**{constant: fmpq(0)}), Y=array([[0.0]])))
 
 
 def test_a_singular_t_is_refused_even_without_t3():
-    problem = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), lambda y: [y]))
+    problem = LadderProblem(1, HALVES, [], Marginal(diagonal([1]), lambda y: [y]), Symmetry.none(1, 2))
     singular = replace(dual(), Y=array([[-4.0]]))  # θ = −b|Z|κ = −4
     with pytest.raises(NotProved) as refusal:
         tail_reduction(Recorder(), problem, singular)

@@ -19,7 +19,7 @@ BETAS = [fmpq(1, 1000), fmpq(1, 20), fmpq(9, 20)]
 def proved(fields, beta):
     packed = {key: [*map(pack, x)] if isinstance(x, list) else pack(x) for key, x in fields.items() if key != "nu"}
     table = Table({"minorants": [packed | {"nu": repr(fields["nu"]), "epsilon": "0"}]}, "")
-    plane, effects = majorant(Checks(), read_minorants(table, ("nu",))[0], beta)
+    (plane,), effects = majorant(Checks(), read_minorants(table, ("nu",))[0], beta, 1)
     return midpoints(plane), [midpoints(effect) for effect in effects]
 
 

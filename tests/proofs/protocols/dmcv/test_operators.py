@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from flint import acb, acb_mat, arb, ctx, fmpq
 
+from proofs.core.balls import hermitian_product
+from proofs.core.symmetry import Symmetry
 from proofs.protocols.dmcv import key_map, operators, source
+from proofs.protocols.dmcv.images import Images
 from proofs.protocols.dmcv.operators import Detector, DisplacedBases
 from proofs.reading.fields import Table
 from tests.proofs.support import assert_encloses, assert_encloses_all, balls, between, least_radius, midpoints, q
@@ -59,7 +62,7 @@ def test_overlaps_and_their_lift():
     for i, j in np.ndindex(3, 3):
         assert_encloses_all(found[i][j], wanted[i][j], slack=1e-20)
     lifted = np.block([[wanted[i][j] * complex(multiplier[i, j]) for j in range(3)] for i in range(3)])
-    assert_encloses_all(operators.lift(found, balls(multiplier)), lifted, slack=1e-19)
+    assert_encloses_all(operators.lift(found, Symmetry.none(len(found), 2), balls(multiplier))[0], lifted, slack=1e-19)
 
 
 def test_alices_state():
@@ -133,10 +136,13 @@ def coupling(name, detector, beta):
 
 
 def enclosed(bases, name, detector):
+    """ΠRΠ and C C† for each basis. Both ways to the first must agree."""
     regions, device = regions_of(name), detector_of(detector)
+    images = Images(bases, device)
+    pairs = [images.compress(k, image, arb(1)) for k, image in enumerate(images.of(regions, 1, None))]
     blocks = bases.regions(regions, 1, device)
-    wide = acb_mat(operators.fock_operator(regions, 1, device, bases.rows, bases.levels))
-    return blocks, operators.couplings(bases, wide, blocks, bases.spill())
+    assert all(block.overlaps(inside) for block, (inside, _) in zip(blocks, pairs, strict=True))
+    return blocks, [coupling for _, coupling in pairs]
 
 
 @pytest.mark.parametrize(("name", "detector"), REGIONS[:3])
@@ -192,9 +198,10 @@ def test_too_few_fock_levels_widen_the_balls_by_the_proved_amount(monkeypatch, n
         assert_encloses_all(found, coupling(name, detector, beta), radius=30 * (e + h * h), slack=1e-13)
         assert least_radius(block) > 1.999 * e
 
-    zeros = acb_mat(levels, levels), [acb_mat(3, 3)] * 3
-    for found in operators.couplings(bases, *zeros, bases.spill()):
-        assert least_radius(found) == pytest.approx(2 * e + e * e + h * h, rel=1e-6)
+    inside, found = Images(bases, detector_of(detector)).compress(0, acb_mat(levels, 3), arb(1))
+    assert least_radius(inside) == pytest.approx(2 * e, rel=1e-6)
+    assert least_radius(found + hermitian_product(inside, inside)) >= 0.999999 * (2 * e + e * e + h * h)
+    assert float(Images(bases, detector_of(detector)).square_error) == pytest.approx(2 * e + e * e + h * h, rel=1e-6)
     fock = integral(Doubles, name, detector, 0, 40, 40)
     assert np.linalg.norm((fock @ displaced(BETAS[1], 3)[:40])[levels:], axis=0).max() < h
 

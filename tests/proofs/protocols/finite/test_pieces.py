@@ -9,6 +9,7 @@ from flint import acb, arb, fmpq
 
 from certify.specs import load_spec
 from proofs.protocols import read_statement
+from proofs.protocols.dmcv import images as enclosures
 from proofs.protocols.dmcv.key_map import Sectors
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.operators import Detector, DisplacedBases
@@ -61,7 +62,7 @@ def test_any_loss_or_noise_in_the_detector_is_said_to_be_trusted(efficiency, noi
 def test_a_pilot_is_physical_only_with_a_channel_and_keeps_its_stated_leak(name, monkeypatch):
     outcome = MagicMock()
     monkeypatch.setattr(dmcv, "plan_outcome", outcome)
-    for costly in ("Operators", "Gaussians", "read_round", "read_scoring"):
+    for costly in ("Operators", "Gaussians", "read_round", "read_scoring", "refuse_misfit_round"):
         monkeypatch.setattr(dmcv, costly, MagicMock())
     named = {"channel": CHANNEL} if name == "fitted" else {}
     plan_of(name).prove(Recorder(), {"kappa_key": "1", "kappa_test": "1", **named})
@@ -95,7 +96,8 @@ def built_without_images(plan, monkeypatch):
     """The plan's operators, and the stand-in for each of its step functions."""
     step, cells = MagicMock(), plan.cells()
     images = MagicMock(**{"of.return_value": [arb(1)] * plan.link.source.states})
-    monkeypatch.setattr(steps, "Images", lambda bases, detector: images)
+    monkeypatch.setattr(Model, "images", images)
+    monkeypatch.setattr(dmcv, "Images", lambda bases, detector: images)
     monkeypatch.setattr(steps, "Step", lambda *arguments: step)
     return dmcv.Operators(Model(plan.link), plan.settings, Scoring(cells, [0] * len(cells), [arb(1)], [])), step
 
@@ -113,7 +115,7 @@ def test_what_lies_past_the_outer_radius_has_no_effect(monkeypatch):
 
 def test_an_image_is_that_of_the_region_and_not_of_its_mirror():
     regions, bases = Sectors(2, ZERO, ZERO, fmpq(40)), DisplacedBases([acb(0.1, 0.2)], 1)
-    images = steps.Images(bases, IDEAL)
+    images = enclosures.Images(bases, IDEAL)
     inside = images.compress(0, images.of(regions, 0, None)[0], arb(1))[0]
     assert all(abs(x) < 1e-15 for x in (inside - bases.regions(regions, 0, IDEAL)[0]).entries())
 
@@ -132,10 +134,10 @@ def test_the_chance_of_a_far_outcome_is_that_of_a_noisy_detector():
 
     with mpmath.workdps(20):
         wanted = 1 - mpmath.quad(density, [0, 1.5**2 * 5 / 4], method="gauss-legendre")
-    assert_encloses(steps.beyond(arb(1.5), 3, NOISY), wanted, slack=1e-15)
+    assert_encloses(enclosures.beyond(arb(1.5), 3, NOISY), wanted, slack=1e-15)
 
 
 def test_a_region_is_cut_where_twice_the_root_of_its_weight_is_within_the_cut(monkeypatch):
-    weights = {8: steps.CUT**2 / 3, 12: steps.CUT**2 / 5}
-    monkeypatch.setattr(steps, "beyond", lambda radius, level, detector: 1 - arb(weights[level]))
-    assert steps.useful_levels.__wrapped__(fmpq(1), 16, IDEAL) == 12
+    weights = {8: enclosures.CUT**2 / 3, 12: enclosures.CUT**2 / 5}
+    monkeypatch.setattr(enclosures, "beyond", lambda radius, level, detector: 1 - arb(weights[level]))
+    assert enclosures.useful_levels.__wrapped__(fmpq(1), 16, IDEAL) == 12

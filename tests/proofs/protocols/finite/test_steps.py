@@ -6,6 +6,7 @@ from flint import acb, arb, ctx, fmpq
 
 from proofs.core.balls import matrix_sum
 from proofs.protocols import read_statement
+from proofs.protocols.dmcv import images as enclosures
 from proofs.protocols.dmcv import operators
 from proofs.protocols.dmcv.key_map import Sectors
 from proofs.protocols.dmcv.model import Model
@@ -50,7 +51,7 @@ def test_the_errors_scale_with_the_step_function(monkeypatch):
     monkeypatch.setattr(DisplacedBases, "__init__", rough)
     monkeypatch.setattr(DisplacedBases, "spill", lambda self: arb(2) ** -2)
     monkeypatch.setattr(
-        steps, "hermitian_product", lambda left, right: left.mid().transpose().conjugate() * right.mid()
+        enclosures, "hermitian_product", lambda left, right: left.mid().transpose().conjugate() * right.mid()
     )
     e = 2**-4
 
@@ -75,12 +76,12 @@ def test_a_cut_region_is_still_enclosed(detector, monkeypatch):
     """Bright signals and a generous cut make the dropped levels count."""
     regions, bases = Sectors(2, fmpq(0), fmpq(0), fmpq(20), (), 1, fmpq(2)), DisplacedBases([acb(2.5, 0.5)], 2)
     whole = bases.regions(regions, 0, detector)[0]
-    monkeypatch.setattr(steps, "CUT", fmpq(1, 2**14))
-    steps.useful_levels.cache_clear()
-    images = steps.Images(bases, detector)
+    monkeypatch.setattr(enclosures, "CUT", fmpq(1, 2**14))
+    enclosures.useful_levels.cache_clear()
+    images = enclosures.Images(bases, detector)
     (image,) = images.of(regions, 0, fmpq(2))
-    steps.useful_levels.cache_clear()
-    dropped = midpoints(images.of(regions, 0, None)[0] - steps.with_rows(image, bases.levels))
+    enclosures.useful_levels.cache_clear()
+    dropped = midpoints(images.of(regions, 0, None)[0] - enclosures.with_rows(image, bases.levels))
     assert image.nrows() < bases.rows and 1e-16 < np.linalg.norm(dropped, 2) <= 2**-14
     assert images.compress(0, image, arb(1))[0].contains(whole)
     assert float(images.error) == pytest.approx(8192 / 2**14)
@@ -89,13 +90,13 @@ def test_a_cut_region_is_still_enclosed(detector, monkeypatch):
 @pytest.mark.parametrize("detector", [IDEAL, NOISY], ids=["ideal", "noisy"])
 def test_the_useful_levels_are_the_fewest_that_drop_too_little_to_matter(detector):
     reach = fmpq(3, 2)
-    level = steps.useful_levels(reach, 200, detector)
+    level = enclosures.useful_levels(reach, 200, detector)
     with ctx.workprec(400):
         disc = operators.fock_operator(
             Sectors(1, fmpq(0), fmpq(0), fmpq(0), (), 1, reach), 0, detector, *[level + 1] * 2
         )
         assert 2 * disc[level][level].real.sqrt() <= fmpq(1, 2**84) < 2 * disc[level - 4][level - 4].real.sqrt()
-    assert steps.useful_levels(None, 200, detector) == 200 and steps.useful_levels(reach, 20, detector) == 20
+    assert enclosures.useful_levels(None, 200, detector) == 200 and enclosures.useful_levels(reach, 20, detector) == 20
 
 
 def test_the_floor_and_the_size_take_the_safe_end_of_each_ball():
