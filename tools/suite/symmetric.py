@@ -144,9 +144,9 @@ def unequal_multipliers(draft: Draft) -> None:
 
 @forgery("class symmetry", PLAN)
 def unseen_score(draft: Draft) -> None:
-    """The last signal's first test cell joins the class with the best score, which the first signal does not show."""
+    """The last signal's last test cell joins the class with the best score, which the first signal does not show."""
     best = np.argmax(unpack(draft.witness["scores"]))
-    draft.change("classes", lambda classes: np.where(np.arange(len(classes)) == len(classes) - 15, best, classes))
+    draft.change("classes", lambda classes: np.where(np.arange(len(classes)) == len(classes) - 1, best, classes))
 
 
 @forgery("W1", WEIGHT)

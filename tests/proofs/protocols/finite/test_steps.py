@@ -68,7 +68,7 @@ def test_the_errors_scale_with_the_step_function(monkeypatch):
             found.parts[1][0].inside, found.parts[1][0].coupling, chance * abs(costs[cells] - costs[dropped]).max()
         )
         own = [o for o in physics.keyed()[1][1] if o in cells]
-        assert_radii(*found.effects[1][1][1], chance * weights[own].max())
+        assert_radii(*found.effects[1][-1][1], chance * weights[own].max())
 
 
 @pytest.mark.parametrize("detector", [IDEAL, NOISY], ids=["ideal", "noisy"])
