@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from proofs import limits
 from proofs.errors import InputError
-from proofs.protocols import bb84, covariance, dmcv, finite, matrices
+from proofs.protocols import covariance, dmcv, finite
 from proofs.protocols.common import Physics
 from proofs.protocols.covariance.statement import is_meant
 from proofs.protocols.provenance import read_provenance
 from proofs.reading.fields import Table
 from proofs.reading.hermitian import count_positions
 
-_READERS: dict[str, Callable[[Table], Physics]] = {
-    "dmcv": dmcv.read,
-    "matrices": matrices.read,
-    "unbalanced-bb84": bb84.read,
-}
+PROTOCOLS = ("dmcv", "matrices", "unbalanced-bb84")
+
+
+def _read_physics(table: Table, protocol: str) -> Physics:
+    """A proof's code is loaded only when a statement needs it, since loading is much of a small run."""
+    if protocol == "dmcv" and is_meant(table):
+        return covariance.read(table)
+    if "finite" in table:
+        return finite.read(table, protocol)
+    if protocol == "dmcv":
+        return dmcv.read(table)
+    from proofs.protocols import bb84, matrices
+
+    return matrices.read(table) if protocol == "matrices" else bb84.read(table)
 
 
 def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[str, Any]]:
@@ -28,12 +36,7 @@ def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[st
         raise InputError("this is the certificate of a block, which has a meaning only together with its plan")
     if count_positions(raw) > limits.POSITIONS:
         raise InputError(f"the sparse arrays list more positions than the limit of {limits.POSITIONS:,} in all")
-    protocol = table.choice("protocol", tuple(_READERS))
-    physics: Physics
-    if protocol == "dmcv" and is_meant(table):
-        physics = covariance.read(table)
-    else:
-        physics = finite.read(table, protocol) if "finite" in table else _READERS[protocol](table)
+    physics = _read_physics(table, table.choice("protocol", PROTOCOLS))
     table.text("title")
     if "data" in table:
         read_provenance(table)

@@ -15,6 +15,7 @@ LINKS = [
     name
     for name in (case["file"].removeprefix("accept/").removesuffix(".json") for case in CASES)
     if name.startswith(("dmcv-", "matrices-", "bb84-"))
+    and "symmetric" not in name  # those are compared with plain ones
 ]
 
 

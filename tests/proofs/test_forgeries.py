@@ -20,7 +20,7 @@ FORGED = [case for case in CASES if case["exit_status"] == 1]
 
 # Without one of these, a logarithm is NaN or two lengths disagree, and that stops the proof too.
 DOUBLY_GUARDED = {"nu", "s", "spectra", "counts", "blocks", "Y shape", "signs", "state trace", "J shape", "D shape"}
-# Without this one there are no orbits to go on with. test_symmetry.py shows what wrong ones would let through.
+# Without this one there are no orbits to go on with.
 DOUBLY_GUARDED |= {"symmetry"}
 
 

@@ -36,3 +36,18 @@ def test_verifying_each_protocol_loads_nothing_else():
     # The compiled parts of python-flint and cryptography register these.
     runtime = {name for name in loaded if name.startswith(("_cython", "cython_runtime", "_cffi_backend", "_openssl"))}
     assert status == 0 and "flint" in loaded and set(loaded) - runtime <= ALLOWED
+
+
+def test_a_link_loads_no_other_protocols_proof():
+    program = "import sys, proofs; proofs.verify(sys.argv[1]); print(*sys.modules)"
+    command = [sys.executable, "-c", program, SUITE / "accept" / "dmcv-symmetric-weight.json"]
+    loaded = {
+        name.removeprefix("proofs.protocols.") for name in subprocess.check_output(command, cwd=ROOT, text=True).split()
+    }
+    assert "dmcv.proof" in loaded and not loaded & {
+        "bb84",
+        "matrices",
+        "covariance.proof",
+        "finite.dmcv",
+        "finite.matrices",
+    }

@@ -7,7 +7,6 @@ from typing import Any
 
 from proofs.core.checks import Checks
 from proofs.protocols.common import Outcome
-from proofs.protocols.covariance.proof import prove
 from proofs.protocols.covariance.statement import UnmappedLink, read_link
 from proofs.reading.fields import Table
 
@@ -17,6 +16,8 @@ class Covariance:
     link: UnmappedLink
 
     def prove(self, checks: Checks, witness: Any) -> Outcome:
+        from proofs.protocols.covariance.proof import prove
+
         return prove(checks, self.link, witness)
 
 
