@@ -122,6 +122,8 @@ def require_within_limits(link: Link, displacements: Sequence[acb] | None = None
     cutoffs = range(1, min(link.cutoff, limits.DIMENSION // states))
     most = max((cutoff for cutoff in cutoffs if _work(link, cutoff, brightest) <= limits.WORK), default=0)
     fewer = "lower the amplitude, or the number of states, key symbols or announcements"
+    if size <= limits.DIMENSION and (fitting := limits.WORK * link.key_map.announcements // work):
+        fewer = f"let the rings and slices make at most {fitting} announcements, or {fewer}"
     remedy = (f"the allowed range of proof.cutoff is [1, {most}], or " if most else "") + f"{fewer}; {COVARIANCE}"
     if size > limits.DIMENSION:
         raise InputError(

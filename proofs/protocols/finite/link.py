@@ -38,13 +38,15 @@ def _require_within_limits(plan: DmcvPlan) -> None:
     """`read_link` has bounded the work on the key regions and the announcements. This bounds what a plan adds."""
     link, states = plan.link, plan.link.source.states
     kept, tested = len(key_partition(link.key_map).names), len(probe_partition(plan.settings).names)
+    fixed, each = 0, fock_levels(link.cutoff, 0) * (link.cutoff + 1) * (150 + link.cutoff + 10 * states)
+    if isinstance(link.statistics, Measured):  # each signal may have a noise of its own, in each of two models
+        brightest = reach(link.statistics.displacements([], link.detector))
+        fixed, each = 20 * states * kept * fock_levels(0, brightest) ** 2, each + 20 * states * fock_levels(0, 0) ** 2
+    most = min(limits.CELLS // states - kept, (limits.WORK - fixed) // each)
     remedy = "use fewer signals, announcements, test rings or test sectors"
+    remedy += f"; as it is, the test rings and sectors may make {most:,} cells" * (most > 0)
     if states * (kept + tested) > limits.CELLS:
         raise InputError(
             f"a round has {states * (kept + tested):,} cells, over the limit of {limits.CELLS:,}; {remedy}"
         )
-    work = tested * fock_levels(link.cutoff, 0) * (link.cutoff + 1) * (150 + link.cutoff + 10 * states)
-    if isinstance(link.statistics, Measured):  # each signal may have a noise of its own, in each of two models
-        brightest = reach(link.statistics.displacements([], link.detector))
-        work += 20 * states * (kept * fock_levels(0, brightest) ** 2 + tested * fock_levels(0, 0) ** 2)
-    limits.require_work(work, remedy)
+    limits.require_work(fixed + tested * each, remedy)

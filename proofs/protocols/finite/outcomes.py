@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from dataclasses import dataclass
 
 from flint import fmpq
@@ -59,7 +60,7 @@ def read_outcomes(table: Table) -> Outcomes:
     size = read_hermitian(first.value("matrix"), first.name("matrix"), None).size
     if sum(map(len, listed)) > limits.CELLS:
         raise InputError(f"there are more outcomes than the limit of {limits.CELLS:,}")
-    limits.require_work(sum(2 * limits.proof_work(size, len(row)) for row in listed), "use fewer or smaller matrices")
+    _require_affordable(size, list(map(len, listed)))
 
     state = None
     if "channel" in table:
@@ -88,6 +89,14 @@ def read_outcomes(table: Table) -> Outcomes:
         inefficiency=None if stated else correction.number("inefficiency", Range(1, 10)),
         leak=correction.number("leak", LEAK) if stated else None,
     )
+
+
+def _require_affordable(size: int, counts: list[int]) -> None:
+    def work(dimension: int) -> int:
+        return sum(2 * limits.proof_work(dimension, count) for count in counts)
+
+    most = bisect(range(1, size), limits.WORK, key=work)
+    limits.require_work(work(size), f"this many matrices are accepted up to dimension {most}")
 
 
 def _read_announcement(a: int, row: Table, own: list[Table], size: int, gamma: fmpq, counted: bool) -> list[Listed]:
