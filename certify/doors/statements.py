@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from proofs.protocols.finite.matrices import MatricesPlan
     from proofs.protocols.finite.outcomes import Outcomes
     from proofs.protocols.finite.settings import Settings
-    from proofs.protocols.matrices import EFFECT_SUM, Matrices, Observable
+    from proofs.protocols.matrices.proof import EFFECT_SUM, Matrices, Observable
     from proofs.protocols.records import (
         CAPTURES,
         FIGURES,

@@ -24,9 +24,13 @@ def _read_physics(table: Table, protocol: str) -> Physics:
         return finite.read(table, protocol)
     if protocol == "dmcv":
         return dmcv.read(table)
-    from proofs.protocols import bb84, matrices
+    if protocol == "matrices":
+        from proofs.protocols.matrices import statement
 
-    return matrices.read(table) if protocol == "matrices" else bb84.read(table)
+        return statement.read(table)
+    from proofs.protocols import bb84
+
+    return bb84.read(table)
 
 
 def read_statement(raw: Any, *, complete: bool = True) -> tuple[Physics, dict[str, Any]]:

@@ -9,9 +9,10 @@ import pytest
 import proofs
 from certify.specs import read_spec
 from proofs import InputError, NotProved, limits
-from proofs.protocols import matrices, read_statement
+from proofs.protocols import read_statement
 from proofs.protocols.bb84.optics import Receiver
 from proofs.protocols.dmcv import proof
+from proofs.protocols.matrices import proof as matrices
 from proofs.reading import document
 from tools.fuzzing import hostile
 from tools.fuzzing.hostile import TINY, array, bb84, blank, dmcv

@@ -11,9 +11,9 @@ from proofs import verifier
 from proofs.core import attack
 from proofs.core.checks import Checks
 from proofs.core.states import Widening
-from proofs.protocols import matrices
 from proofs.protocols.bb84 import statistics
 from proofs.protocols.dmcv import leak, proof
+from proofs.protocols.matrices import proof as matrices
 from proofs.verdict import NO_STATE, Verdict
 
 CHECKS = ("E1", "W1", "W2", "W2 sign", "W3", "W dual", "T1", "T2", "T3", "T4", "claim")

@@ -17,7 +17,7 @@ from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.moments import Constraint
 from proofs.protocols.dmcv.operators import fock_levels, reach
 from proofs.protocols.dmcv.statement import Link, require_within_limits
-from proofs.protocols.dmcv.statistics import Measured, gaussian_outcomes
+from proofs.protocols.dmcv.statistics import Measured, arrivals, gaussian_outcomes
 from proofs.reading.exhibits import Exhibit
 
 
@@ -85,13 +85,8 @@ def require_unmixed(link: Link, shown: Sequence[Shown], widening: Widening) -> N
 
 def channel_outcomes(link: Link, channel: Sequence[fmpq]) -> list[list[arb]]:
     """p(r|i) behind the Gaussian channel (η, φ, n̄)."""
-    transmittance, phase, photons = channel
-
-    def arrivals() -> list[acb]:
-        with ctx.workprec(ctx.prec + abs(phase).ceil().bit_length()):  # the phase may be of any size
-            turn = acb(0, phase).exp()
-        return [alpha * turn * arb(transmittance).sqrt() for alpha in link.source.signals()[0]]
-
-    require_within_limits(replace(link, cutoff=0), arrivals())
-    with ctx.workprec(ctx.prec + 2 * fock_levels(0, reach(arrivals()))):
-        return gaussian_outcomes(arrivals(), arb(photons), link.key_map, link.detector)
+    rough = arrivals(channel, link.source.signals()[0])
+    require_within_limits(replace(link, cutoff=0), rough)
+    with ctx.workprec(ctx.prec + 2 * fock_levels(0, reach(rough))):
+        means = arrivals(channel, link.source.signals()[0])
+        return gaussian_outcomes(means, arb(channel[2]), link.key_map, link.detector)

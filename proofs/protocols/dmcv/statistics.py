@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flint import acb, arb, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from proofs.core.checks import Checks
 from proofs.core.ladders import Ladder
@@ -119,14 +119,22 @@ def read_named_channel(witness: Table, data: Simulated | Measured) -> list[fmpq]
     return [named.number(key) for key in CHANNEL_KEYS]
 
 
+def arrivals(channel: Sequence[fmpq], amplitudes: Sequence[acb]) -> list[acb]:
+    """√η e^(iφ) α_i: where the signals are behind the Gaussian channel (η, φ, n̄)."""
+    transmittance, phase, _ = channel
+    with ctx.workprec(ctx.prec + abs(phase).ceil().bit_length()):  # the phase may be of any size
+        turn = acb(0, phase).exp()
+    return [alpha * turn * arb(transmittance).sqrt() for alpha in amplitudes]
+
+
 def require_gaussian_fit(
     checks: Checks, channel: Sequence[fmpq], data: Measured, signals: Signals, detector: Detector
 ) -> None:
     """Prove that the Gaussian channel (η, φ, n̄) gives every measured moment, so that some state fits."""
-    (transmittance, phase, photons), (amplitudes, probabilities), centres = channel, signals, data.centres
+    (transmittance, _, photons), (amplitudes, probabilities), centres = channel, signals, data.centres
     checks.holds("channel", 0 <= transmittance <= 1 and photons >= 0, "0 ≤ η ≤ 1 and n̄ ≥ 0")
-    gain = acb(0, phase).exp() * arb(transmittance * detector.efficiency).sqrt()
-    misses = [gain * alpha - centre for alpha, centre in zip(amplitudes, centres, strict=True)]
+    gain = arb(detector.efficiency).sqrt()
+    misses = [gain * mean - centre for mean, centre in zip(arrivals(channel, amplitudes), centres, strict=True)]
     noise = arb(photons * detector.efficiency + detector.noise)
     for group in (*data.groups, *data.spare):
         for value, (low, high) in group.gaussian(centres, probabilities, misses, noise):

@@ -16,7 +16,7 @@ from proofs.protocols.dmcv.images import Compressed, Images
 from proofs.protocols.dmcv.model import Model
 from proofs.protocols.dmcv.operators import DisplacedBases
 from proofs.protocols.dmcv.statement import Link
-from proofs.protocols.dmcv.statistics import Measured, read_named_channel, require_gaussian_fit
+from proofs.protocols.dmcv.statistics import Measured, arrivals, read_named_channel, require_gaussian_fit
 from proofs.protocols.dmcv.symmetry import read_symmetry
 from proofs.protocols.finite import gaussian, steps
 from proofs.protocols.finite.cells import key_partition, list_cells, probe_partition, require_invariant
@@ -146,8 +146,7 @@ class DmcvPlan:
             models = [Gaussians(model.displacements, noises) for noises in (noisy, quiet)]
             return "a Gaussian about each of the pilot's centres", models
         require_gaussian_fit(checks, channel, statistics, (model.amplitudes, model.probabilities), self.link.detector)
-        transmittance, phase, photons = channel
-        means = [alpha * acb(0, phase).exp() * arb(transmittance).sqrt() for alpha in model.amplitudes]
+        means, photons = arrivals(channel, model.amplitudes), channel[2]
         shown = [arb(x).str(6, radius=False) for x in channel]
         name = "a channel that fits the pilot: transmittance {}, phase {} and {} thermal photons".format(*shown)
         return name, [Gaussians(means, noises) for noises in ([photons] * states, quiet)]

@@ -1,4 +1,4 @@
-"""A user's own problem, given as matrices: the paper's general framework."""
+"""From stated matrices to their proved entropy: their blocks, their physicality, and the weight reduction."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from flint import acb, acb_mat, arb, fmpq
 from proofs import limits
 from proofs.core.attack import attack_entropy
 from proofs.core.balls import log2, norm_bound, scalar, total
-from proofs.core.blocks import Blocks, Entry, finest_blocks, one_block
+from proofs.core.blocks import Blocks, Entry, finest_blocks
 from proofs.core.checks import Checks
 from proofs.core.definite import is_positive_definite
 from proofs.core.lemmas import require_plausible
@@ -25,8 +25,8 @@ from proofs.protocols import common
 from proofs.protocols.common import Outcome
 from proofs.protocols.sensitivity import Lean, linear
 from proofs.reading.exhibits import KEYS, read_exhibits
-from proofs.reading.fields import NONNEGATIVE, UNIT_INTERVAL, Table, sequence
-from proofs.reading.hermitian import Hermitian, pattern, read_hermitian
+from proofs.reading.fields import Table
+from proofs.reading.hermitian import Hermitian, pattern
 from proofs.reading.witness import Dual, read_duals
 
 # Rounded effects may be slightly negative, or sum to slightly more than 1. The claim is about their
@@ -262,74 +262,3 @@ def _require_above(blocks: Blocks, entries: Sequence[Entry], depth: fmpq, fault:
     """The matrix is above −depth, for a positive depth. The rows that it leaves empty need no proof."""
     for part in blocks.within(i for i, _, _ in entries).cut(entries):
         _require(part + scalar(depth, part.nrows()), fault)
-
-
-def read(table: Table) -> Matrices:
-    table.allow(
-        (
-            *common.TOP_KEYS,
-            "announcement",
-            "observable",
-            "alice",
-            "projection",
-            "constraints",
-            "reconciliation",
-        )
-    )
-    listed = {}
-    for announcement in table.tables("announcement", ("name", "effects"), 1, limits.ANNOUNCEMENTS):
-        announcement.text("name")
-        name = announcement.name("effects")
-        listed[name] = sequence(announcement.value("effects"), name, 2, limits.KEY_SYMBOLS)
-    keys = ("name", "matrix", "value", "norm")
-    rows = table.tables("observable", keys, 0, limits.OBSERVABLES) if "observable" in table else []
-    first = next(iter(listed))
-    size = read_hermitian(listed[first][0], f"{first}[0]", None).size
-    effects = [[read_hermitian(x, f"{name}[{z}]", size) for z, x in enumerate(row)] for name, row in listed.items()]
-
-    projection = table.table("projection", ("weight", "effects_commute"))
-    tolerance = table.table("constraints", ("tolerance",)).number("tolerance", UNIT_INTERVAL, "0")
-    alice, overlaps, product = _read_alice(table, size, tolerance)
-    stated = Matrices(
-        size=size,
-        effects=effects,
-        observables=[_read_observable(row, size) for row in rows],
-        alice=alice,
-        overlaps=overlaps,
-        product=product,
-        tolerance=tolerance,
-        weight=projection.number("weight", UNIT_INTERVAL, "0"),
-        commuting=projection.flag("effects_commute", False),
-        leak=table.table("reconciliation", ("leak",)).number("leak", common.LEAK),
-        blocks=one_block(size),
-        reach=[[0]] * len(effects),
-    )
-    if stated.work() > limits.WORK:
-        split = stated.split()
-        (split if len(split.pieces()) <= limits.ANNOUNCEMENTS else stated).require_affordable()
-    return stated
-
-
-def _read_observable(table: Table, size: int) -> Observable:
-    table.text("name")
-    matrix = read_hermitian(table.value("matrix"), table.name("matrix"), size)
-    norm = table.number("norm", NONNEGATIVE) if "norm" in table else None
-    return Observable(matrix, *table.interval("value"), norm)
-
-
-def _read_alice(parent: Table, size: int, tolerance: fmpq) -> tuple[Hermitian | None, Hermitian | None, bool]:
-    if "alice" not in parent:
-        return None, None, False
-    table = parent.table("alice", ("state", "constraint", "overlaps"))
-    state = read_hermitian(table.value("state"), "alice.state", None)
-    if size % state.size:
-        raise InputError(f"alice.state is {state.size} × {state.size}, which does not divide the effects' size {size}")
-    if abs(state.trace() - 1) > max(tolerance, NEGATIVITY):
-        raise InputError(
-            f"alice.state has trace {arb(state.trace()).str(18, radius=False)}; it must be 1, within"
-            " constraints.tolerance"
-        )
-    product = table.choice("constraint", ("trace-norm", "dominated"), "trace-norm") == "dominated"
-    if product or "overlaps" not in table:
-        return state, None, product
-    return state, read_hermitian(table.value("overlaps"), "alice.overlaps", size), product

@@ -1,0 +1,1 @@
+"""A user's own problem, given as matrices: the paper's general framework."""
