@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from proofs.keys.concluding import best_claim
     from proofs.keys.plan import PlanVerdict
     from proofs.protocols.finite.result import PlanOutcome
-    from proofs.verdict import Verdict, round_down, round_up
+    from proofs.verdict import Verdict, round_down, round_up, security
     from proofs.verifier import LEAK_ROUNDING, Proof, conclude, prove, verify_block, verify_bytes, working_precision
 else:
     __getattr__ = on_demand(__name__)

@@ -12,7 +12,7 @@ from certify.doors.reading import printable
 
 @dataclass(frozen=True)
 class Paragraph:
-    """`role` is text, claim, caution or heading."""
+    """`role` is text, claim, "claim doubted", caution, heading or reference."""
 
     text: str
     role: str = "text"
@@ -25,16 +25,18 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Rows:
-    """A table. The columns listed in `exact` hold keys, numbers or hashes."""
+    """A table. The columns listed in `exact` hold keys, numbers or hashes. `kind` names a style."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     exact: tuple[int, ...] = ()
+    kind: str = ""
 
 
 @dataclass(frozen=True)
 class Commands:
     lines: Sequence[str]
+    language: str = "sh"
 
 
 @dataclass(frozen=True)
@@ -60,5 +62,5 @@ def visible(text: str) -> str:
 
 
 def figure(value: Decimal) -> str:
-    """Every digit of the verdict's number, with an exponent only where zeros would fill the line."""
-    return f"{value:f}" if abs(value.adjusted()) <= 12 else f"{value:e}"
+    """Every digit of the verdict's number, with an exponent only where zeros would have to be counted."""
+    return f"{value:f}" if -4 <= value.adjusted() <= 12 else f"{value:e}"

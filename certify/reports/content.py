@@ -2,103 +2,46 @@
 
 from __future__ import annotations
 
-from importlib import metadata
-
-from certify.doors.proving import Verdict
 from certify.doors.reading import UNIT
-from certify.reports import plans
-from certify.reports.blocks import Block, Bullets, Commands, Paragraph, Rows, Section, figure
-from certify.reports.evidence import Evidence
-from certify.reports.parameters import PROTOCOLS, parameter_blocks
+from certify.reports import key_blocks, plans
+from certify.reports.blocks import Block, Commands, Paragraph, Rows, Section, figure
+from certify.reports.checks import grouped
+from certify.reports.evidence import Evidence, verifier_version
+from certify.reports.methods import methods, proof_page
+from certify.reports.opening import opening
+from certify.reports.parameters import parameter_blocks
 from certify.reports.samples import sample_blocks
-from proofs import PlanVerdict
+from proofs import BlockVerdict, PlanVerdict, Verdict
 
 HEADING = "Key-rate certificate report"
 
-_OWN_RESULTS = {
-    "tail": "The tail reduction is the qkd-certify project's own theorem, and has not been peer-reviewed.",
-    "cross-click": "The stronger cross-click constraint is the qkd-certify project's own, and has not been"
-    " peer-reviewed.",
-    "covariance": "This form of the covariance bound, and the bound on I(X:Y), are the qkd-certify project's own, and"
-    " have not been peer-reviewed.",
-    "finite": "The step from published theorems to a key length is the qkd-certify project's own, and has not been"
-    " peer-reviewed.",
-}
-_SIGNATURES = {
-    "trusted": "Every signature is valid, and a key in the list of allowed signers made at least one.",
-    "valid": "Every signature is valid, but no list of allowed signers was given, and anyone can make a valid"
-    " signature. Compare each fingerprint with one that you trust.",
-    "unsigned": "The certificate is unsigned, so nothing shows who made it. The proof does not depend on that.",
-}
-
-
-def verifier_name() -> str:
-    try:
-        return f"qkd-certify {metadata.version('qkd-certify')}"
-    except metadata.PackageNotFoundError:
-        return "qkd-certify"
-
-
-def cautions(verdict: Verdict) -> list[str]:
-    """What a reader of the rate must not miss."""
-    found = []
-    if verdict.key_rate <= 0:
-        planned = isinstance(verdict, PlanVerdict)
-        found.append("The plan expects no key." if planned else "The bound is not positive, so it certifies no key.")
-    found += [*verdict.conditions, *verdict.warnings]
-    if verdict.leak == 0 and not isinstance(verdict, PlanVerdict) and verdict.mutual_information is None:
-        found.append(
-            "The leak is 0: nothing is subtracted for error correction, so the figure bounds the entropy alone."
-        )
-    return found
-
 
 def sections(evidence: Evidence, pictures: list[Block]) -> list[Section]:
-    verdict = evidence.verdict
-    page = "covariance" if verdict.reduction == "covariance" else "README"
-    checks: list[Block] = [
-        Paragraph(
-            "The verifier built every operator from the parameters, and proved each line in exact or ball arithmetic."
-            f" An undecided comparison counts as a failure. proofs/{page}.md in the source defines the symbols."
-        ),
-        Rows(("Check", "What it proved", "Result"), [(name, text, "passed") for name, text in verdict.checks.items()]),
-    ]
-    if isinstance(verdict, PlanVerdict):
-        findings = {"The protocol": plans.protocol, "Bounds and forecast": plans.forecast, "Scores": plans.scores}
-        own = [Section(heading, blocks(verdict)) for heading, blocks in findings.items()]
-    else:
-        own = [Section("From entropy to rate", _budget(verdict))]
-    return [
-        Section("Claim", _claim(verdict)),
-        Section("Assumptions", [Bullets(verdict.assumptions)]),
-        *own,
-        *([Section("What the rate leans on", _leaning(verdict))] if verdict.sensitivities else []),
-        *([Section("Phase space", pictures)] if pictures else []),
-        *([Section("Samples", recorded)] if (recorded := sample_blocks(verdict.statement)) else []),
-        Section("Parameters", parameter_blocks(verdict.statement)),
-        Section("Checks passed", checks),
-        Section("Signatures", _signatures(evidence)),
+    statement = evidence.of_link.statement
+    found = [
+        *opening(evidence),
+        *_findings(evidence),
+        Section("Phase space", pictures),
+        Section("Samples", sample_blocks(statement)),
+        Section("Parameters", parameter_blocks(statement)),
+        Section("For a paper", _citing(evidence)),
         Section("Certificate", _identity(evidence)),
         Section("Verify it again", _commands(evidence)),
+        Section("Checks passed", _checks(evidence)),
     ]
+    return [section for section in found if section.blocks]
 
 
-def _claim(verdict: Verdict) -> list[Block]:
-    source = "simulated" if "channel" in verdict.statement else "stated"
-    fit = " A quantum state that fits them is proved to exist." if verdict.consistent else ""
-    own = [_OWN_RESULTS[verdict.reduction]] if verdict.reduction in _OWN_RESULTS else []
-    warnings = [Paragraph(text, "caution") for text in cautions(verdict) + own]
-    if isinstance(verdict, PlanVerdict):
-        meaning = f"{plans.claim(verdict)} It rests on the {verdict.basis}."
-        return [Paragraph(verdict.headline(), "claim"), *warnings, Paragraph(meaning)]
-    return [
-        Paragraph(f"{verdict.status.upper()}: key rate ≥ {figure(verdict.key_rate)} {UNIT}", "claim"),
-        *warnings,
-        Paragraph(
-            f"This is a lower bound on the asymptotic secret key rate of {PROTOCOLS[verdict.statement['protocol']]},"
-            f" under the assumptions below and for the {source} statistics.{fit} It rests on the {verdict.basis}."
-        ),
-    ]
+def _findings(evidence: Evidence) -> list[Section]:
+    verdict, plan = evidence.verdict, evidence.of_link
+    if not isinstance(plan, PlanVerdict):
+        leaning = _leaning(verdict) if verdict.sensitivities else []
+        return [Section("From entropy to rate", _budget(verdict)), Section("What the rate leans on", leaning)]
+    protocol = Section("The protocol", plans.protocol(plan))
+    if isinstance(verdict, BlockVerdict):
+        bits, counts = key_blocks.budget(verdict), key_blocks.counts(verdict, plan)
+        return [Section("From pulses to key", bits), protocol, Section("Counts", counts)]
+    return [protocol, Section("Bounds and forecast", plans.forecast(plan)), Section("Scores", plans.scores(plan))]
 
 
 def _budget(verdict: Verdict) -> list[Block]:
@@ -144,23 +87,36 @@ def _leaning(verdict: Verdict) -> list[Block]:
     ]
 
 
-def _signatures(evidence: Evidence) -> list[Block]:
-    status = evidence.verdict.signature
-    blocks: list[Block] = [Paragraph(f"Status: {status}. {_SIGNATURES[status]}")]
-    if evidence.signers:
-        unlisted = "(not checked)" if evidence.signers_file is None else "(not in the list)"
-        rows = [(str(k + 1), s.fingerprint, ", ".join(s.principals) or unlisted) for k, s in evidence.signers.items()]
-        blocks.append(Rows(("Signature", "Ed25519 key", "Listed as"), rows, exact=(1,)))
-        blocks.append(Paragraph("A signature shows origin, not truth."))
+def _citing(evidence: Evidence) -> list[Block]:
+    text = methods(evidence)
+    return [
+        Paragraph("Methods", "heading"),
+        Paragraph(text.numbered()),
+        *(Paragraph(f"[{k}] {reference.line()}", "reference") for k, reference in enumerate(text.references, 1)),
+        Paragraph("BibTeX", "heading"),
+        Commands(text.bibtex().splitlines(), "bibtex"),
+    ]
+
+
+def _checks(evidence: Evidence) -> list[Block]:
+    blocks: list[Block] = [
+        Paragraph(
+            "The verifier built every operator from the parameters, and proved each line in exact or ball arithmetic."
+            f" An undecided comparison counts as a failure. {proof_page(evidence.verdict.reduction)} in the source"
+            " defines the symbols."
+        )
+    ]
+    for sentence, rows in grouped(evidence.checks()).items():
+        blocks += [Paragraph(sentence, "heading"), Rows(("Check", "What it proved"), rows, kind="checks")]
     return blocks
 
 
 def _identity(evidence: Evidence) -> list[Block]:
     rows = [
-        ("File", evidence.file),
+        *((name, each.file) for name, each in zip(("File", "Its plan's file"), evidence.files(), strict=False)),
         *evidence.hashes(),
         ("Format", evidence.verdict.format),
-        ("Verified by", verifier_name()),
+        ("Verified by", f"qkd-certify{verifier_version(' ')}"),
     ]
     text = (
         "The signed bytes hold the statement, the claim and the witness. Their hash stays the same when a signature is"
@@ -186,7 +142,7 @@ def _commands(evidence: Evidence) -> list[Block]:
     ]
     statement = evidence.verdict.statement
     if (
-        statement["protocol"] == "dmcv"
+        statement.get("protocol") == "dmcv"
         and "finite" not in statement
         and {"file", "confidence"} <= statement.get("data", {}).keys()
     ):
@@ -194,6 +150,6 @@ def _commands(evidence: Evidence) -> list[Block]:
             Paragraph("This also recomputes the statistics from the samples:"),
             Commands([evidence.audit_command()]),
         ]
-    if evidence.signers:
-        blocks += [Paragraph("These check the signatures with OpenSSH alone:"), Commands(evidence.signature_commands())]
+    if lines := [line for each in evidence.files() for line in each.signature_commands()]:
+        blocks += [Paragraph("These check the signatures with OpenSSH alone:"), Commands(lines)]
     return blocks

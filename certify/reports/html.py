@@ -30,18 +30,19 @@ def _block(block: Block) -> str:
     if isinstance(block, Bullets):
         return "<ul>\n" + "".join(f"<li>{_text(item)}</li>\n" for item in block.items) + "</ul>"
     if isinstance(block, Commands):
-        return "<pre>" + "\n".join(map(_text, block.lines)) + "</pre>"
+        tag = "<pre>" if block.language == "sh" else f'<pre class="{block.language}">'
+        return tag + "\n".join(map(_text, block.lines)) + "</pre>"
     if isinstance(block, Rows):
         header = "".join(f'<th scope="col">{_text(name)}</th>' for name in block.header)
         rows = ("".join(_cell(text, k in block.exact) for k, text in enumerate(row)) for row in block.rows)
         body = "".join(f"<tr>{row}</tr>\n" for row in rows)
-        kind = "table short" if len(block.rows) < SHORT_TABLE else "table"
+        kind = f"table{' short' * (len(block.rows) < SHORT_TABLE)} {block.kind}".strip()
         return f'<div class="{kind}"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>\n{body}</tbody></table></div>'
     return f"<figure>\n{block.svg}\n<figcaption>{_text(block.caption)}</figcaption>\n</figure>"
 
 
 def render(evidence: Evidence) -> str:
-    verdict, pictures = evidence.verdict, list[Block]()
+    verdict, pictures = evidence.of_link, list[Block]()
     if verdict.statement["protocol"] == "dmcv":
         from certify.reports.phase_space import draw
 

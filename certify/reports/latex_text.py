@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from string import ascii_letters
 
 from certify.reports.blocks import visible
 
@@ -13,12 +14,16 @@ _GREEK = (
     " varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega mu phi epsilon"
 )
 _SIGNS = "geq leq neq approx times pm cdot infty rightarrow leftrightarrow langle rangle otimes dagger surd"
+_MORE_SIGNS = "preceq succeq succ Vert varrho ell lfloor rfloor"
 _MATHS = {
     **{c: f"\\{name}" for c, name in zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩµϕϵ", _GREEK.split(), strict=True)},
     **{c: f"\\{name}" for c, name in zip("≥≤≠≈×±·∞→↔⟨⟩⊗†√", _SIGNS.split(), strict=True)},
     **{c: f"{{}}^{{{k}}}" for c, k in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
     **{c: f"{{}}_{k}" for k, c in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{c: f"\\{name}" for c, name in zip("⪯⪰≻‖ϱℓ⌊⌋", _MORE_SIGNS.split(), strict=True)},
     "−": "-",
+    "⁺": "{}^+",
+    "′": "{}'",
     "°": r"{}^\circ",
 }
 _NAMED = (
@@ -54,7 +59,9 @@ def _character(c: str) -> str:
 def _word(word: str, upright_quotes: bool) -> str:
     pieces = [r"\textquotesingle{}" if c == "'" and upright_quotes else _character(c) for c in word]
     for k in range(1, len(word)):
-        if word[k] == word[k - 1] and word[k] in "-,'":
+        if word[k] in _ACCENTS and word[k - 1] in ascii_letters:  # a pair that has no single character, such as n̄
+            pieces[k - 1 : k + 1] = f"\\{_ACCENTS[word[k]]}{{{word[k - 1]}}}", ""
+        elif word[k] == word[k - 1] and word[k] in "-,'":
             pieces[k] = r"\kern0pt{}" + pieces[k]  # no ligature
     if len(word) > LONG_WORD or any("U+" in piece for piece in pieces):
         return r"\allowbreak{}".join("".join(pieces[k : k + 4]) for k in range(0, len(pieces), 4))

@@ -12,7 +12,7 @@ from certify.reports.evidence import Evidence
 # Markup, then what sites turn into links, emoji or formulas. An underscore inside a word is never markup.
 _ACTIVE = re.compile(r"[\\`*\[\]<>&|~#$@{}^]|(?<![^\W_])_|_(?![^\W_])|:(?=//|[\w+-]+:)|(?<=www)\.", re.IGNORECASE)
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
-_ROLES = {"text": "{}", "claim": "**{}**", "caution": "> {}", "heading": "### {}"}
+_ROLES = {"claim": "**{}**", "claim doubted": "**{}**", "caution": "> {}", "heading": "### {}"}
 
 
 def _text(text: str) -> str:
@@ -26,7 +26,7 @@ def _row(cells: Iterable[str]) -> str:
 
 def _block(block: Block) -> str:
     if isinstance(block, Paragraph):
-        return _ROLES[block.role].format(_text(block.text))
+        return _ROLES.get(block.role, "{}").format(_text(block.text))
     if isinstance(block, Bullets):
         return "\n".join(f"- {_text(item)}" for item in block.items)
     if isinstance(block, Rows):
@@ -34,13 +34,13 @@ def _block(block: Block) -> str:
     assert isinstance(block, Commands)
     code = "\n".join(map(visible, block.lines))
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
-    return f"{fence}sh\n{code}\n{fence}"
+    return f"{fence}{block.language}\n{code}\n{fence}"
 
 
 def render(evidence: Evidence) -> str:
     parts = [f"# {HEADING}"]
-    if evidence.verdict.title:
-        parts.append(f"Title: {_text(evidence.verdict.title)}")
+    if evidence.of_link.title:
+        parts.append(f"Title: {_text(evidence.of_link.title)}")
     for section in sections(evidence, []):
         parts += [f"## {section.heading}", *map(_block, section.blocks)]
     return "\n\n".join(parts) + "\n"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from certify.doors.proving import security
 from certify.doors.reading import number
 from certify.reports.blocks import Block, Paragraph, Rows, figure
 from certify.reports.parameters import PROTOCOLS, spelled
@@ -15,8 +16,9 @@ MOST_CLASSES = 300
 def claim(verdict: PlanVerdict) -> str:
     return (
         f"The plan gives each block of {verdict.rounds:,} pulses of {PROTOCOLS[verdict.statement['protocol']]} a key"
-        f" length that is composably secure against any attack, with ε ≤ {verdict.epsilon:g}, if the block follows the"
-        " protocol stated with it. The plan is no key by itself: only a block's certificate has key bits."
+        f" length that is composably secure against any attack, with {security(verdict.epsilon)}, if the block"
+        " follows the protocol stated with it. The plan is no key by itself: only a block's certificate has key"
+        " bits."
     )
 
 

@@ -1,5 +1,6 @@
 """A plan's report states the protocol step by step, and never passes its forecast off as a key."""
 
+import html
 from functools import cache
 
 import pytest
@@ -8,6 +9,7 @@ import certify
 from certify.specs import template
 from proofs import InputError
 from tools.reference.specs import psk
+from tools.suite.stored import CASES, SUITE
 
 TESTED = {"rounds": 10**8, "renyi": 1e-4, "test_fraction": 0.15, "test_rings": [1, 2, 3], "test_sectors": 2}
 TALLY = {"rounds": 10**7, "tally": True, "renyi": 3e-4, "test_fraction": 0}
@@ -53,6 +55,30 @@ def test_a_block_has_no_report_without_its_plan(tmp_path):
     verdict = plan("qubits").verify()
     counts = [verdict.rounds] + [0] * (len(verdict.scores) - 1)
     certify.key(verdict, counts, leak=0).save(tmp_path / "key.json")
-    with pytest.raises(InputError, match="plan"):
+    with pytest.raises(InputError, match="name the plan with --plan"):
         certify.write_report(tmp_path / "key.json", tmp_path / "report.html")
     assert not (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("ending", ["html", "md", "tex"])
+@pytest.mark.parametrize(("name", "status"), [("block-tally", "PROVED"), ("block-doubted-leak", "CONDITIONAL")])
+def test_a_blocks_report(tmp_path, name, status, ending):
+    (case,) = (case for case in CASES if case["file"] == f"accept/{name}.json")
+    (planned,) = (SUITE / file for file in case["after"])
+    verdict = certify.write_report(SUITE / case["file"], tmp_path / f"r.{ending}", plan=planned)
+    text = html.unescape((tmp_path / f"r.{ending}").read_text(encoding="utf-8"))
+    assert f"{verdict.key_bits:,} secret bits" in text and ("CONDITIONAL" in text) == (status == "CONDITIONAL")
+    for words in ("raw samples", "calibration", "two-universal", verdict.plan, "single-round", "raw key"):
+        assert words in text
+    assert ending == "tex" or f"certify verify {planned.name} {name}.json --strict" in text
+
+
+def test_a_block_needs_its_own_plan(tmp_path):
+    accept = SUITE / "accept"
+    for file, planned, words in (
+        ("block-tally", "plan-matrices-qubits", "another plan"),
+        ("block-tally", "matrices-qubits", "is no plan"),
+        ("matrices-qubits", "plan-matrices-qubits", "is no block"),
+    ):
+        with pytest.raises(InputError, match=words):
+            certify.write_report(accept / f"{file}.json", tmp_path / "r.md", plan=accept / f"{planned}.json")

@@ -1,5 +1,6 @@
 """`certify report`: what it says, what it refuses, and that a certificate's text stays text."""
 
+import base64
 import copy
 import functools
 import hashlib
@@ -18,10 +19,12 @@ from matplotlib.path import Path as Polygon
 
 import certify
 from certify import keys
+from certify.reports.checks import OTHERS, grouped
 from certify.reports.latex import shortened
 from certify.reports.latex_text import escape
 from certify.reports.phase_space import SIDE, draw
 from certify.specs import load_spec
+from proofs.origin.signatures import BEGIN, END, HEADER, NAMESPACE, pack
 from proofs.protocols.bb84.proof import statistics
 from proofs.protocols.bb84.statement import read_setup
 from proofs.reading.fields import Table
@@ -111,12 +114,21 @@ def test_a_report_holds_the_whole_verdict(report, tmp_path, name, ending):
     text, verdict = words(as_html(report(name, ending), ending)), certificate(name).verify()
     file_hash = hashlib.sha256((tmp_path / "cert.json").read_bytes()).hexdigest()
     for label, value in {
-        "key rate ≥": verdict.key_rate,
+        "minus the leak≥": verdict.key_rate,
         "corrections≥": verdict.entropy,
         "correction≤": verdict.leak,
     }.items():
         assert Decimal(re.search(label + r" ([-+.\de]+)", text.replace("\n≥", "≥").replace("\n≤", "≤"))[1]) == value
-    for part in (verdict.basis, file_hash, verdict.digest, *verdict.assumptions, *verdict.checks.values(), "unsigned"):
+    basis = verdict.basis.replace("this project's", "the qkd-certify project's")
+    for part in (
+        verdict.headline(),
+        basis,
+        file_hash,
+        verdict.digest,
+        *verdict.assumptions,
+        *verdict.checks.values(),
+        "unsigned",
+    ):
         assert part in text
     assert ("certifies no key" in text) == (verdict.key_rate <= 0)
     assert ("CONDITIONAL:" in text) == (verdict.status == "conditional") != ("PROVED:" in text)
@@ -125,6 +137,33 @@ def test_a_report_holds_the_whole_verdict(report, tmp_path, name, ending):
     assert ("Correction Δ" in text) == (name not in ("tail", "flag-state"))
     assert (DATA["sha256"] in text) == (name in ("measured", "hostile"))
     assert "base64" not in text
+
+
+@pytest.mark.parametrize("ending", ["html", "md"])
+def test_a_report_opens_with_what_an_evaluator_needs_and_ends_with_the_checks(report, ending):
+    page = as_html(report("tail", ending), ending)
+    headings = re.findall("<h2>(.*?)</h2>", page)
+    assert headings[:4] == ["Claim", "Conditions", "The link", "Signer"] and headings[-1] == "Checks passed"
+    link = words(page.partition("The link</h2>")[2].partition("Signer</h2>")[0])
+    for part in ("4-PSK; amplitude α = 0.6", "simulated, not measured; 20 km", "discarding amplitudes below 0.5"):
+        assert part in link
+    assert "phases" not in link and "announcing" not in link
+
+
+def test_checks_are_grouped_and_an_unknown_one_is_still_shown():
+    found = grouped({"claim": "a", "novel": "b", "symmetry": "c", "ceiling": "d"})
+    assert list(found.values()) == [[("symmetry", "c")], [("claim", "a"), ("ceiling", "d")], [("novel", "b")]]
+    assert "symmetry" in next(iter(found)) and list(found)[-1] == OTHERS
+
+
+def test_a_signature_of_another_type_keeps_its_number_and_names_no_key(tmp_path, signed):
+    blob = HEADER + pack(pack(b"ssh-rsa"), NAMESPACE.encode(), b"", b"sha512", b"")
+    signed["signatures"].insert(0, {"sshsig": [BEGIN, base64.b64encode(blob).decode(), END]})
+    signed.save(tmp_path / "cert.json")
+    certify.write_report(tmp_path / "cert.json", tmp_path / "r.md")
+    text = (tmp_path / "r.md").read_text(encoding="utf-8")
+    assert "Signature 1 is of the unsupported type" in text
+    assert re.findall(r"\| (\d) \| SHA256:", text) == ["2", "3"] and ".signatures[0]" not in text
 
 
 def test_the_cases_cover_a_negative_rate_and_a_conditional_verdict():
@@ -210,6 +249,7 @@ def test_latex_rounds_each_figure_in_its_safe_direction(report, name):
 
 def test_latex_text():
     assert escape("Lu\u0308 ξ≥1 5% 量") == r"L\"{u} $\xi$$\geq$1 5\% {[U+91CF]}"
+    assert escape("n̄ ⪯ ℓ") == r"\={n} $\preceq$ $\ell$"
     assert escape("\\a{b}") == r"\texttt{\char92}a\texttt{\char123}b\texttt{\char125}"
 
 
@@ -229,7 +269,7 @@ def test_latex_compiles_alone_and_inside_a_paper(report, tmp_path, main):
     text = subprocess.check_output(["pdftotext", f"{main}.pdf", "-"], cwd=tmp_path, encoding="utf-8")
     for part in ("\\input{x}", "\\end{document}", "^^41", "conditional"):
         assert part in re.sub(r"\s", "", text)
-    assert ("Afterwards" in text) == (main == "paper")
+    assert ("Afterwards" in text) == (main == "paper") != ("Checks passed" in text) and "@article" not in text
 
 
 @pytest.fixture
@@ -269,7 +309,7 @@ def test_the_printed_commands_work(tmp_path, signed, name):
         encoding="utf-8",
     )
     assert output.count("PROVED") == output.count('Good "qkd-certificate" signature') == 2
-    assert re.findall("[0-9a-f]{64}", output) == re.findall("[0-9a-f]{64}", page)
+    assert re.findall("[0-9a-f]{64}", output) == re.findall("[0-9a-f]{64}", page.partition("<h2>Certificate")[2])
     assert not (tmp_path / "ran").exists()
 
 
