@@ -1,47 +1,60 @@
-"""The `certify` command. It parses, calls the library and prints; heavy imports wait inside the commands."""
+"""The `certify` command. It parses, calls the library and prints; a command's modules load only when it runs."""
 
 from __future__ import annotations
 
 import os
 import sys
-from typing import Annotated
+from importlib import import_module
 
-import typer
+import click
 
-from certify.cli import blocks, importing, lab, rate, recheck, report, signing, studies, verify
+from certify.cli.parsing import write_examples
 from certify.doors.proving import tolerate_any_terminal
-from certify.doors.reading import printable
+from certify.doors.reading import near_miss, printable
 from proofs.errors import VerificationError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(rate.init)
-app.command()(rate.rate)
-app.command()(blocks.key)
-app.command()(verify.verify)
-app.command()(recheck.recheck)
-app.command()(signing.keygen)
-app.command()(signing.sign)
-app.command()(lab.estimate)
-app.command()(lab.simulate)
-app.command()(report.report)
-app.command("import")(importing.import_problem)
-app.command()(studies.optimise)
-app.command()(studies.sweep)
-app.command()(studies.plot)
+_HOMES = {  # each command's module, in the order of the help
+    "init": "rate",
+    "rate": "rate",
+    "key": "blocks",
+    "verify": "verify",
+    "recheck": "recheck",
+    "keygen": "signing",
+    "sign": "signing",
+    "estimate": "lab",
+    "simulate": "lab",
+    "report": "report",
+    "import": "importing",
+    "optimise": "studies",
+    "sweep": "studies",
+    "plot": "studies",
+}
+_EXAMPLES = (
+    "certify init > link.toml",
+    "certify rate link.toml -o link.json",
+    "certify verify link.json --strict",
+    "certify report link.json -o report.html",
+    "certify rate --help",
+)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_HOMES)
 
-        print(f"qkd-certify {version('qkd-certify')}")
-        raise typer.Exit
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _HOMES:
+            ctx.fail(f"No such command {cmd_name!r}{near_miss(cmd_name, list(_HOMES)) or '.'}")
+        found = vars(import_module(f"certify.cli.{_HOMES[cmd_name]}")).values()
+        return next(command for command in found if isinstance(command, click.Command) and command.name == cmd_name)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_examples(formatter, _EXAMPLES)
 
 
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
+@click.group(cls=_Commands, context_settings={"max_content_width": 110})
+@click.version_option(package_name="qkd-certify", message="qkd-certify %(version)s")
+def app() -> None:
     """Prove lower bounds on quantum key distribution key rates, and check such proofs.
 
     Exit status: 0 proved, 1 not proved, 2 unusable input, 3 proved but not validly signed by a listed key,
@@ -49,15 +62,25 @@ def _options(
     """
 
 
+def run(arguments: list[str]) -> int:
+    """The exit status of a command line."""
+    try:
+        return int(app.main(arguments, prog_name="certify", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show(sys.stderr)
+        return error.exit_code
+    except click.Abort:
+        return 130
+    except VerificationError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return error.exit_code
+    except MemoryError:
+        print("error: out of memory; lower the cutoff or the size of the input", file=sys.stderr)
+        return 2
+
+
 def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # before NumPy loads: its threads cost more than they save here
     tolerate_any_terminal()
-    try:
-        app(prog_name="certify")
-    except VerificationError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(error.exit_code)
-    except MemoryError:
-        print("error: out of memory; lower the cutoff or the size of the input", file=sys.stderr)
-        sys.exit(2)
+    sys.exit(run(sys.argv[1:]))

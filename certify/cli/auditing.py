@@ -9,6 +9,7 @@ from typing import Any
 
 from certify.blocks.auditing import recount
 from certify.cli import common
+from certify.cli.progress import progress_line
 from certify.doors.proving import BlockVerdict, Ledger, PlanVerdict, Result, Verdict, check_file, exit_status
 from certify.doors.reading import printable
 from certify.lab import auditing
@@ -56,7 +57,7 @@ def verify_with_samples(
     codes = []
     for result in results:
         try:
-            with common.progress_line() as progress:
+            with progress_line() as progress:
                 audit = result.verdict and _audit(result.verdict, verdicts, given, ledger, progress)
             if result.verdict and audit:
                 result = _Audited(result.file, audit.added_to(result.verdict), result.error, audit.summary)
@@ -68,7 +69,7 @@ def verify_with_samples(
         common.show(result, as_json)
         if result.verdict and not as_json:
             summary = result.summary if isinstance(result, _Audited) else "not checked: none of the files is its own"
-            print(printable(f"  {'samples':<16}{summary}"), flush=True)
+            common.show_rows([("samples", printable(summary))])
         codes.append(result.status(strict))
     for line in ledger.summary(as_json):
         print(line)

@@ -3,41 +3,48 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from certify.cli import capture as reading
 from certify.cli import common
+from certify.cli.capture import CALIBRATION, READING
+from certify.cli.parsing import argument, command, flag, option, output
+from certify.cli.progress import progress_line
 from certify.doors.proving import Result
 
 
+@command(
+    "key",
+    "Certify the secret bits of one block, under a plan.",
+    "certify key plan.json block.npy --leak 4382236 -o key.json",
+    "certify key plan.json counts.csv --leak 4382236 --label monday -o key.json",
+)
+@argument("plan", "PLAN", "The plan, fixed before the block was sent.")
+@argument("block", "BLOCK...", "One block: its files of samples, or a file of counts.")
+@option("--leak", "BITS", "What error correction disclosed. The hash and counts are added.", required=True)
+@output("KEY", "The block's certificate to write.")
+@option("--label", "TEXT", "A name that tells this block from others.")
+@flag("--sha256", "Show the samples' digest, which costs 256 bits.")
+@CALIBRATION
+@READING
+@common.SIGNING
+@common.STRICTLY
+@common.JSON
 def key(
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, fixed before the block was sent.")],
-    block: Annotated[
-        list[Path], typer.Argument(metavar="BLOCK...", help="One block: its files of samples, or a file of counts.")
-    ],
-    leak: Annotated[
-        str, typer.Option(metavar="BITS", help="What error correction disclosed. The hash and counts are added.")
-    ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="KEY", help="The block's certificate to write.")],
-    label: Annotated[str, typer.Option(metavar="TEXT", help="A name that tells this block from others.")] = "",
-    sha256: Annotated[bool, typer.Option("--sha256", help="Show the samples' digest, which costs 256 bits.")] = False,
-    vacuum: reading.VacuumOption = None,
-    dark: reading.DarkOption = None,
-    vacuum_variance: reading.VarianceOption = None,
-    alice: reading.AliceOption = None,
-    columns: reading.ColumnOption = None,
-    groups: reading.GroupOption = None,
-    rotate: reading.RotateOption = None,
-    drift: reading.DriftOption = None,
-    delay: reading.DelayOption = None,
-    first_signal: reading.FirstSignalOption = 0,
-    key: common.KeyOption = None,
-    unsigned: common.UnsignedOption = False,
-    strict: common.StrictOption = False,
-    as_json: common.JsonOption = False,
-) -> None:
+    plan: Path,
+    block: list[Path],
+    leak: str,
+    output: Path,
+    label: str | None,
+    sha256: bool,
+    vacuum: list[Path] | None,
+    dark: list[Path] | None,
+    vacuum_variance: str | None,
+    key: Path | None,
+    unsigned: bool,
+    strict: bool,
+    as_json: bool,
+    **reading: Any,
+) -> int:
     """Certify how many secret bits one block holds under a plan. The certificate holds counts, and no key.
 
     Without --vacuum or --vacuum-variance, samples are in the units of the plan's pilot, or else have a vacuum variance
@@ -48,27 +55,18 @@ def key(
     from certify.lab.capture import Capture, Source
 
     with common.json_on_failure(output, as_json):
-        capture = Capture.of(
-            block,
-            alice=alice,
-            columns=columns,
-            groups=groups,
-            rotate=rotate,
-            drift=drift,
-            delay=delay,
-            first_signal=first_signal,
-        )
+        capture = Capture.of(block, **reading)
         check_writable(
             output, plan, *capture.paths, *(Source.of(file).path for file in [*(vacuum or ()), *(dark or ())])
         )
         opened = plans.open_plan(plan, memo=True)
         private = common.signing_key(key, unsigned)
-        with common.progress_line() as progress:
+        with progress_line() as progress:
             certificate = keying.key(
                 opened,
                 capture,
                 leak=leak,
-                label=label,
+                label=label or "",
                 sha256=sha256,
                 vacuum=vacuum,
                 dark=dark,
@@ -77,4 +75,4 @@ def key(
                 progress=progress,
             )
         common.deliver(certificate, output, as_json)
-    raise typer.Exit(Result(str(output), certificate.verify()).status(strict))
+    return Result(str(output), certificate.verify()).status(strict)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import getpass
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from certify.doors.proving import STRICT, PlanVerdict, Result
+from certify.cli.parsing import argument, flag, option, together
+from certify.doors.proving import STRICT, PlanVerdict, Result, labelled
 from certify.doors.reading import printable
 from proofs.errors import InputError, VerificationError
 
@@ -27,41 +27,22 @@ PASSPHRASE_VARIABLE = "QKD_CERTIFY_PASSPHRASE"
 NOTABLE_GAP = 1e-8  # bits
 NOTABLE_SHARE = 1e-3  # of a plan's expected key, which is only a forecast
 
-SpecArgument = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.")]
-SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override one key.")]
-KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Sign with this OpenSSH Ed25519 key.")]
-UnsignedOption = Annotated[bool, typer.Option("--unsigned", help="Do not sign.")]
-SolverOption = Annotated[str, typer.Option(metavar="NAME", help="barrier, or frank-wolfe (the paper's method).")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object for each certificate.")]
-StrictOption = Annotated[bool, typer.Option("--strict", help=STRICT)]
-SignersOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Require a signature by a key in this allowed_signers file.")
-]
+SPEC = argument("spec", "SPEC", "A TOML or JSON spec.")
+SETTINGS = option("--set settings", "TABLE.KEY=VALUE", "Override one key of the spec; may be repeated.", multiple=True)
+KEY = option("--key", "FILE", "Sign with this OpenSSH Ed25519 key, in place of the default one.", type=Path)
+SIGNING = together(KEY, flag("--unsigned", "Do not sign."))
+SOLVING = together(
+    SETTINGS, SIGNING, option("--solver", "NAME", "barrier, or frank-wolfe (the paper's method).", default="barrier")
+)
+JSON = flag("--json as_json", "Print one JSON object for each certificate, with every digit.")
+STRICTLY = flag("--strict", STRICT)
+SIGNERS = option("--signers", "FILE", "Require a signature by a key in this allowed_signers file.", type=Path)
+PLAN = option("--plan", "PLAN", "The plan, if CERT is a block.", type=Path)
+JOBS = option("-j --jobs", "N", "Processes to use; by default one for each core.", type=int)
 
 
 def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
-
-
-@contextmanager
-def progress_line() -> Iterator[Callable[[str], None]]:
-    """A live status on a terminal. Elsewhere, one line for each phase: the part of a message before its colon."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
-        with Console(stderr=True).status("starting") as status:
-            yield lambda message: status.update(Text(printable(message)))
-        return
-    seen = set()
-
-    def report(message: str) -> None:
-        phase = message.partition(":")[0]
-        if phase not in seen:
-            seen.add(phase)
-            note(phase)
-
-    yield report
 
 
 def ask_passphrase(prompt: str = "Passphrase for the key: ") -> bytes:
@@ -69,6 +50,8 @@ def ask_passphrase(prompt: str = "Passphrase for the key: ") -> bytes:
         return os.fsencode(os.environ[PASSPHRASE_VARIABLE])
     if not sys.stdin.isatty():
         raise InputError(f"a passphrase is needed and there is no terminal; set {PASSPHRASE_VARIABLE}")
+    import getpass
+
     return getpass.getpass(prompt).encode()
 
 
@@ -99,19 +82,19 @@ def json_on_failure(file: Path, as_json: bool) -> Iterator[None]:
         raise
 
 
+def show_rows(rows: Iterable[tuple[str, str]]) -> None:
+    print("".join(f"{line}\n" for line in labelled(rows)), end="", flush=True)
+
+
 def show(result: Result, as_json: bool) -> None:
     if as_json:
         print(json.dumps(result.as_json()), flush=True)
     elif result.verdict is not None:
-        from rich.console import Console
-        from rich.text import Text
-
-        console = Console(highlight=False, soft_wrap=True)
         good = result.verdict.key_rate > 0 and result.verdict.status == "proved" and result.error is None
-        headline = result.verdict.headline(), "bold green" if good else "bold yellow"
-        console.print(Text.assemble(printable(result.file), ": ", headline))
-        for label, text in result.verdict.details():
-            console.print(Text.assemble((f"  {label:<16}", "cyan"), text))
+        headline = click.style(result.verdict.headline(), fg="green" if good else "yellow", bold=True)
+        plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+        click.echo(f"{printable(result.file)}: {headline}", sys.stdout, color=False if plain else None)
+        show_rows(result.verdict.details())
     if result.error is not None:
         note(result.complaint())
 

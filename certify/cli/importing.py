@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from certify.cli import common
+from certify.cli.parsing import argument, command, option, output
 from certify.doors.reading import printable
 
 
-def import_problem(
-    problem: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A .mat or .npz file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="SPEC", help="The TOML spec to write.")],
-    tolerance: Annotated[
-        str | None, typer.Option(metavar="T", help="Widen every constraint by ±T. The default suits full doubles.")
-    ] = None,
-    leak: Annotated[
-        str | None, typer.Option(metavar="BITS", help="The cost of error correction per pulse. The default is 0.")
-    ] = None,
-    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The default is the file's name.")] = None,
-) -> None:
+@command(
+    "import",
+    "Turn a problem's matrices into a spec.",
+    "certify import problem.mat --leak 0.25 -o problem.toml",
+    "certify import rounded.npz --tolerance 1e-6 -o rounded.toml",
+)
+@argument("problem", "PROBLEM", "A .mat or .npz file.")
+@output("SPEC", "The TOML spec to write.")
+@option("--tolerance", "T", "Widen every constraint by T on each side. The default suits full doubles.")
+@option("--leak", "BITS", "The cost of error correction per pulse. The default is 0.")
+@option("--title", "TEXT", "The default is the file's name.")
+def import_problem(problem: Path, output: Path, tolerance: str | None, leak: str | None, title: str | None) -> None:
     """Turn a file of Klist, Zlist, Gamma and gamma into a spec."""
     from certify.files import check_writable, write_atomic
     from certify.importing import convert

@@ -4,34 +4,41 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
-
-import typer
+from typing import Any
 
 from certify.cli import capture, common
+from certify.cli.parsing import argument, command, flag, option, output
+from certify.cli.progress import progress_line
 from certify.doors.reading import printable
 from certify.doors.statements import recorded_files
 
 
+@command(
+    "estimate",
+    "Turn heterodyne samples into a spec.",
+    "certify estimate run.npy --spec link.toml --vacuum-variance 0.5 -o measured.toml",
+    "certify estimate run.h5 --spec link.toml --vacuum vacuum.h5 --dark dark.h5 -o measured.toml",
+    "certify estimate iq.csv --spec link.toml --vacuum-variance 1 --column x=I --column p=Q -o measured.toml",
+)
+@argument("samples", "SAMPLES...", "CSV, .npy, .npz, .mat or HDF5 files, each one capture.")
+@option("--spec", "SPEC", "The link's source, detector and key map.", type=Path, required=True)
+@output("MEASURED_SPEC", "The TOML spec to write.")
+@capture.CALIBRATION
+@option("--confidence", "NUMBER", "That all the intervals hold together.", default="0.999")
+@flag("--per-signal", "Give each signal its own intervals.")
+@common.SETTINGS
+@capture.READING
 def estimate(
-    samples: Annotated[
-        list[Path], typer.Argument(metavar="SAMPLES...", help="CSV, .npy, .npz, .mat or HDF5 files, each one capture.")
-    ],
-    spec: Annotated[Path, typer.Option("--spec", metavar="SPEC", help="The link's source, detector and key map.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="MEASURED_SPEC", help="The TOML spec to write.")],
-    vacuum: capture.VacuumOption = None,
-    dark: capture.DarkOption = None,
-    vacuum_variance: capture.VarianceOption = None,
-    confidence: Annotated[str, typer.Option(metavar="NUMBER", help="That all the intervals hold together.")] = "0.999",
-    per_signal: Annotated[bool, typer.Option("--per-signal", help="Give each signal its own intervals.")] = False,
-    settings: common.SetOption = None,
-    alice: capture.AliceOption = None,
-    columns: capture.ColumnOption = None,
-    groups: capture.GroupOption = None,
-    rotate: capture.RotateOption = None,
-    drift: capture.DriftOption = None,
-    delay: capture.DelayOption = None,
-    first_signal: capture.FirstSignalOption = 0,
+    samples: list[Path],
+    spec: Path,
+    output: Path,
+    vacuum: list[Path] | None,
+    dark: list[Path] | None,
+    vacuum_variance: str | None,
+    confidence: str,
+    per_signal: bool,
+    settings: list[str] | None,
+    **reading: Any,
 ) -> None:
     """Diagnose heterodyne samples, and turn them into a spec with measured statistics.
 
@@ -41,18 +48,9 @@ def estimate(
     from certify.lab.capture import Capture
     from certify.specs.settings import parse_settings
 
-    run = Capture.of(
-        samples,
-        alice=alice,
-        columns=columns,
-        groups=groups,
-        rotate=rotate,
-        drift=drift,
-        delay=delay,
-        first_signal=first_signal,
-    )
+    run = Capture.of(samples, **reading)
     measuring.check_output(output, spec, *run.paths, *(vacuum or ()), *(dark or ()))
-    with common.progress_line() as progress:
+    with progress_line() as progress:
         result = measuring.estimate(
             run,
             spec,
@@ -75,24 +73,30 @@ def estimate(
         common.note(f"note: {note}")
 
 
+@command(
+    "simulate",
+    "Write samples or counts of a simulated channel.",
+    "certify simulate link.toml --samples 1e6 --seed 1 -o run.npy",
+    "certify simulate plan.json -o counts.json",
+)
+@argument("spec", "SPEC", "A TOML or JSON spec, or a plan.")
+@output("SAMPLES", "A .npy, .csv, .npz or .mat file; or a .json file, for a plan's counts.")
+@option("--samples", "N", "How many pulses. The default is finite.rounds, or 1e6.")
+@option("--seed", "S", "The same seed gives the same samples.", default=0)
+@option("--vacuum-variance", "NUMBER", capture.VARIANCE, default="0.5")
+@common.SETTINGS
 def simulate(
-    spec: common.SpecArgument,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="SAMPLES", help="A .npy, .csv, .npz or .mat file.")],
-    samples: Annotated[
-        str | None, typer.Option(metavar="N", help="How many pulses. Default: finite.rounds, or 1e6.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
-    vacuum_variance: Annotated[str, capture.VARIANCE] = "0.5",
-    settings: common.SetOption = None,
+    spec: Path, output: Path, samples: str | None, seed: int, vacuum_variance: str, settings: list[str] | None
 ) -> None:
     """Write heterodyne samples of a spec's simulated channel, to try `certify estimate` or `certify key` on.
 
-    SPEC may be a plan. Then an output that ends in .json gets the counts of a whole block, however long.
+    Given a plan, an output that ends in .json gets the counts of a whole block, however long. A plan that was made
+    from measured statistics has no channel to draw samples from, and gives only counts.
     """
     from certify.lab import simulation
     from certify.specs.settings import parse_settings
 
-    with common.progress_line() as progress:
+    with progress_line() as progress:
         count = simulation.simulate(
             spec,
             output,

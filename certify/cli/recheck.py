@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from certify.cli import common
+from certify.cli.parsing import argument, command
 
 
-def recheck(
-    certificates: Annotated[
-        list[Path], typer.Argument(metavar="CERT...", help="DM-CV-QKD certificates; blocks need their plan.")
-    ],
-    as_json: common.JsonOption = False,
-    strict: common.StrictOption = False,
-) -> None:
+@command(
+    "recheck",
+    "Prove each claim again with the second checker.",
+    "certify recheck link.json --strict",
+    "certify recheck plan.json key-1.json key-2.json",
+)
+@argument("certificates", "CERT...", "DM-CV-QKD certificates; blocks need their plan.")
+@common.JSON
+@common.STRICTLY
+def recheck(certificates: list[Path], as_json: bool, strict: bool) -> int:
     """Prove each claim again with the second checker. Signatures are not checked."""
     from recheck import run
 
-    raise typer.Exit(run([str(path) for path in certificates], as_json, strict))
+    return run([str(path) for path in certificates], as_json, strict)

@@ -4,28 +4,35 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Annotated
-
-import typer
+from typing import Any
 
 from certify.cli import common
+from certify.cli.parsing import argument, command, flag, option, output
+from certify.cli.progress import progress_line
 from certify.doors.proving import Result
 from certify.doors.reading import printable
 
-JobsOption = Annotated[
-    int | None, typer.Option("--jobs", "-j", metavar="N", help="Processes to use; by default one for each core.")
-]
 
-
+@command(
+    "optimise",
+    "Search for the best parameters, and certify them.",
+    "certify optimise link.toml --over source.amplitude -o best.json",
+    "certify optimise link.toml --over source.amplitude=0.4:1 --over key_map.postselect_amplitude -o best.json",
+)
+@common.SPEC
+@option("--over", "TABLE.KEY[=LOW:HIGH]", "A key to search; may be repeated.", multiple=True, required=True)
+@output("CERT", "The certificate to write.")
+@common.SOLVING
+@common.JSON
 def optimise(
-    spec: common.SpecArgument,
-    over: Annotated[list[str], typer.Option(metavar="TABLE.KEY[=LOW:HIGH]", help="A key to search; may be repeated.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="CERT", help="The certificate to write.")],
-    settings: common.SetOption = None,
-    key: common.KeyOption = None,
-    unsigned: common.UnsignedOption = False,
-    solver: common.SolverOption = "barrier",
-    as_json: common.JsonOption = False,
+    spec: Path,
+    over: list[str],
+    output: Path,
+    settings: list[str] | None,
+    key: Path | None,
+    unsigned: bool,
+    solver: str,
+    as_json: bool,
 ) -> None:
     """Search for the parameters with the highest rate, and certify the best point."""
     from certify.files import check_writable
@@ -41,7 +48,7 @@ def optimise(
         choose_solver(solver)
         check_writable(output, spec)
         private = common.signing_key(key, unsigned)
-        with common.progress_line() as progress:
+        with progress_line() as progress:
             certificate = search.optimise(tables, over, solver=solver, key=private, progress=progress)
         stated, verdict = flatten(certificate.statement), certificate.verify()
         found = {span.key: stated[span.key] for span in spans}
@@ -50,8 +57,7 @@ def optimise(
             print(json.dumps(Result(str(output), verdict).as_json() | {"optimised": found}))
         else:
             common.deliver(certificate, output, as_json)
-            for name, value in found.items():
-                print(f"  {'optimised':<16}{name} = {value}")
+            common.show_rows(("optimised", f"{name} = {value}") for name, value in found.items())
     for span in spans:
         if as_number(found[span.key]) in {span.low or None, span.high}:
             common.note(f"{span.key} is at an end of its range, {span.low}:{span.high}; a wider one may do better")
@@ -59,25 +65,40 @@ def optimise(
         common.note("no point that was tried gives key; the certified one came nearest, in rate per leaked bit")
 
 
+@command(
+    "sweep",
+    "Certify every point of a curve or a grid.",
+    "certify sweep link.toml --over channel.distance_km=0:100:10 -o curve",
+    "certify sweep link.toml --over channel.distance_km=20,60 --over channel.excess_noise=0.01,0.02 -o grid",
+    "certify sweep link.toml --over channel.distance_km=0:100:10 --optimise source.amplitude -o tuned",
+)
+@common.SPEC
+@option(
+    "--over",
+    "TABLE.KEY=START:STOP:STEP",
+    "The key to vary. Its values may also be listed, with commas between. Repeat it for a grid.",
+    multiple=True,
+    required=True,
+)
+@output("DIR", "The folder to fill, or to resume.")
+@option("--optimise searched", "TABLE.KEY[=LOW:HIGH]", "A key to search at every point.", multiple=True)
+@common.JOBS
+@option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
+@common.SOLVING
+@common.JSON
 def sweep(
-    spec: common.SpecArgument,
-    over: Annotated[
-        list[str],
-        typer.Option(metavar="TABLE.KEY=START:STOP:STEP", help="Or values with commas between. Repeat for a grid."),
-    ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to fill, or to resume.")],
-    searched: Annotated[
-        list[str] | None,
-        typer.Option("--optimise", metavar="TABLE.KEY[=LOW:HIGH]", help="A key to search at every point."),
-    ] = None,
-    settings: common.SetOption = None,
-    jobs: JobsOption = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    key: common.KeyOption = None,
-    unsigned: common.UnsignedOption = False,
-    solver: common.SolverOption = "barrier",
-    as_json: common.JsonOption = False,
-) -> None:
+    spec: Path,
+    over: list[str],
+    output: Path,
+    searched: list[str] | None,
+    jobs: int | None,
+    scheduler: str | None,
+    settings: list[str] | None,
+    key: Path | None,
+    unsigned: bool,
+    solver: str,
+    as_json: bool,
+) -> int:
     """Write one certificate for each point, and a CSV of their rates. Run it again to resume."""
     from certify.specs.settings import parse_settings
     from certify.studies import sweeping
@@ -118,38 +139,30 @@ def sweep(
             f"the solver stopped short at {len(gaps)} of the points: their bounds are proved, and the best ones may be"
             f" up to about {max(gaps):.1e} bits per pulse higher (an estimate)"
         )
-    raise typer.Exit(1 if failed else 0)
+    return 1 if failed else 0
 
 
-def plot(
-    sources: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of certificates, or single ones.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FIGURE", help="A .png, .pdf or .svg file.")],
-    x: Annotated[str | None, typer.Option("--x", metavar="TABLE.KEY", help="The horizontal axis.")] = None,
-    title: Annotated[str | None, typer.Option(metavar="TEXT", help="By default the certificates' own.")] = None,
-    label: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="A name for each folder, in order.")] = None,
-    best: Annotated[bool, typer.Option("--best", help="Draw only each folder's highest rate at each x.")] = False,
-    plob: Annotated[bool, typer.Option("--plob", help="Add the repeaterless bound (uncertified).")] = False,
-    gaussian: Annotated[bool, typer.Option("--gaussian", help="Add Gaussian modulation (uncertified).")] = False,
-    log_x: Annotated[bool, typer.Option("--log-x", help="Make the horizontal axis logarithmic too.")] = False,
-    signers: common.SignersOption = None,
-    jobs: JobsOption = None,
-) -> None:
+@command(
+    "plot",
+    "Verify certificates, and draw their rates.",
+    "certify plot curve --plob --gaussian -o curve.png",
+    "certify plot curve tuned --label fixed --label tuned --title 'QPSK' -o both.pdf",
+)
+@argument("sources", "DIR...", "Folders of certificates, or single ones.")
+@output("FIGURE", "A .png, .pdf or .svg file.")
+@option("--x", "TABLE.KEY", "The horizontal axis. By default the distance, or else the first key that varies.")
+@option("--title", "TEXT", "By default the one that the certificates share.")
+@option("--label labels", "TEXT", "A name for each folder, in order.", multiple=True)
+@flag("--best", "Draw only each folder's highest rate at each x.")
+@flag("--plob", "Add the repeaterless bound (uncertified).")
+@flag("--gaussian", "Add Gaussian modulation (uncertified).")
+@flag("--log-x", "Make the horizontal axis logarithmic too.")
+@common.SIGNERS
+@common.JOBS
+def plot(sources: list[Path], output: Path, labels: list[str] | None, **choices: Any) -> None:
     """Verify certificates, and draw their rates on a logarithmic axis."""
     from certify.studies import plotting
 
-    curves = plotting.plot(
-        sources,
-        output,
-        x=x,
-        title=title,
-        labels=label or (),
-        best=best,
-        plob=plob,
-        gaussian=gaussian,
-        log_x=log_x,
-        signers=signers,
-        jobs=jobs,
-        progress=common.note,
-    )
+    curves = plotting.plot(sources, output, labels=labels or (), progress=common.note, **choices)
     rates = [rate for curve in curves if curve.certified for _, rate in curve.points]
     print(printable(f"{output}: {sum(rate > 0 for rate in rates)} of {len(rates)} verified rates drawn"))

@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from certify.cli import common
-from certify.cli.studies import JobsOption
+from certify.cli.parsing import argument, command, option
 from certify.doors.proving import Ledger, Result, check_file, exit_status
 from certify.doors.reading import printable, read_signers
 from proofs.errors import InputError
@@ -18,33 +15,43 @@ from proofs.errors import InputError
 _SHARED_DETAILS = ("condition", "warning", "rests on", "assumes", "", "signer")
 
 
+@command(
+    "verify",
+    "Prove the claim of each certificate.",
+    "certify verify link.json --signers allowed_signers --strict",
+    "certify verify measured.json --samples run.npy",
+    "certify verify plan.json key-1.json key-2.json",
+    "certify verify curve/ --json",
+)
+@argument("certificates", "CERT...", "Certificates, or folders of them.")
+@common.SIGNERS
+@common.STRICTLY
+@option(
+    "--samples --alice --vacuum --dark samples",
+    "FILE",
+    "Also recompute the statistics from this file; repeat it for each. Their hashes tell which is which.",
+    type=Path,
+    multiple=True,
+)
+@common.JOBS
+@common.JSON
 def verify(
-    certificates: Annotated[list[Path], typer.Argument(metavar="CERT...", help="Certificates, or folders of them.")],
-    signers: common.SignersOption = None,
-    strict: common.StrictOption = False,
-    samples: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "--samples",
-            "--alice",
-            "--vacuum",
-            "--dark",
-            metavar="FILE",
-            help="Also recompute the statistics from these files. Their hashes tell which is which.",
-        ),
-    ] = None,
-    jobs: JobsOption = None,
-    as_json: common.JsonOption = False,
-) -> None:
+    certificates: list[Path],
+    signers: Path | None,
+    strict: bool,
+    samples: list[Path] | None,
+    jobs: int | None,
+    as_json: bool,
+) -> int:
     """Prove the claim of each certificate, trusting nothing in it. In a sweep's folder, check the CSV too.
 
-    Give blocks together with their plan: it is proved once, and their bits and ε are totalled.
+    Give blocks together with their plan: it is proved once, and their bits and epsilons are totalled.
     """
     ledger, codes = Ledger(read_signers(signers)), []
     if samples:
         from certify.cli.auditing import verify_with_samples
 
-        raise typer.Exit(verify_with_samples(certificates, samples, ledger, as_json, strict))
+        return verify_with_samples(certificates, samples, ledger, as_json, strict)
     for path in certificates:
         if path.is_dir():
             codes.append(_verify_folders(path, ledger, jobs, as_json, strict))
@@ -57,7 +64,7 @@ def verify(
         codes.append(result.status(strict))
     for line in ledger.summary(as_json):
         print(line)
-    raise typer.Exit(exit_status(codes))
+    return exit_status(codes)
 
 
 def _verify_folders(top: Path, ledger: Ledger, jobs: int | None, as_json: bool, strict: bool) -> int:
@@ -104,5 +111,5 @@ def _summarise(folder: Path, results: Sequence[Result], is_sweep: bool) -> None:
         for label, text in verdict.details()
         if label in _SHARED_DETAILS
     )
-    for (label, text), count in sorted(details.items(), key=lambda item: _SHARED_DETAILS.index(item[0][0])):
-        print(f"  {label:<16}{text}{f' [{count} of them]' * (count < len(verdicts))}", flush=True)
+    rows = sorted(details.items(), key=lambda item: _SHARED_DETAILS.index(item[0][0]))
+    common.show_rows((label, text + f" [{count} of them]" * (count < len(verdicts))) for (label, text), count in rows)

@@ -60,7 +60,8 @@ def simulate(
     link, finite = read_dmcv(tables), tables.get("finite", {})
     count = read_count(finite.get("rounds", 1_000_000) if samples is None else samples)
     if not isinstance(link.statistics, Simulated):
-        raise InputError("simulating needs a spec with a [channel]; this one holds measured statistics")
+        counts = ". A plan's counts can be drawn all the same: name an output that ends in .json" * bool(finite)
+        raise InputError(f"simulating needs a spec with a [channel]; this one holds measured statistics{counts}")
     noise = double(link.detector.noise) + double(link.detector.efficiency) * moments.thermal_photons(link.statistics)
     check_writable(output, None if isinstance(spec, Mapping) else spec)
     layout = BLOCK_RECORD if finite else RECORD if link.source.states <= 256 else WIDE_RECORD

@@ -9,7 +9,7 @@ _GROUPS = {
     "The link and the witness have the symmetry that shortens the proof.": "symmetry, Y symmetry, class symmetry",
     "Every round falls in one class, which the parties are able to count.": "classes, public classes",
     "A linear function safely stands in for the entropy, whatever the state.": "isometry, spectra, E1, nu, s",
-    "Where the witness's operators differ from the true ones, the difference is paid for.": "epsilon, W1, T1",
+    "Rounding in the measurement's operators, and their truncation, are paid for.": "effects, epsilon, W1, T1",
     "Photon numbers past the cutoff are bounded, not assumed away.": "W dual, W dual slope, tail constants, T2, T3",
     "The bound holds for every state that the statement allows.": "signs, W2, W2 sign, W3, T4, F1",
     "Eve's information is bounded through a correlation that every fitting state has.": "contraction",

@@ -103,7 +103,7 @@ def methods(evidence: Evidence) -> Methods:
     software = Reference(
         "qkdcertify",
         "",
-        "qkd-certify: proved, signed lower bounds on quantum key distribution key rates",
+        "qkd-certify",
         note=f"Software{verifier_version(', version ')}. The proof is in {proof_page(reduction)}; not peer-reviewed",
     )
     listed = own[0] if len(own) == 1 else f"{', '.join(own[:-1])} and {own[-1]}"

@@ -267,7 +267,7 @@ def test_latex_compiles_alone_and_inside_a_paper(report, tmp_path, main):
     )
     assert result.returncode == 0, result.stdout[-1000:]
     text = subprocess.check_output(["pdftotext", f"{main}.pdf", "-"], cwd=tmp_path, encoding="utf-8")
-    for part in ("\\input{x}", "\\end{document}", "^^41", "conditional"):
+    for part in ("\\input{x}", "\\end{document}", "^^41", "unsigned"):
         assert part in re.sub(r"\s", "", text)
     assert ("Afterwards" in text) == (main == "paper") != ("Checks passed" in text) and "@article" not in text
 
