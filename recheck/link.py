@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise, product
+from fractions import Fraction
+from itertools import pairwise
 from math import isqrt
 
 from mpmath import iv
@@ -17,6 +18,11 @@ from recheck.values import Node
 MOMENT_KEYS = "n n2 pairs a a2"
 
 
+def qam_grid(states: int) -> list[tuple[int, int]]:
+    side = isqrt(states)
+    return [(x, y) for x in range(1 - side, side, 2) for y in range(1 - side, side, 2)]
+
+
 def read_source(source: Node, most: int) -> tuple[list[Interval], list[Interval]]:
     """The amplitudes α_i and their probabilities."""
     kind = source["constellation"].word("psk", "qam", "custom")
@@ -29,8 +35,7 @@ def read_source(source: Node, most: int) -> tuple[list[Interval], list[Interval]
         states = source.table(f"constellation states shaping {scale}")["states"].whole(4, most)
         source["states"].need(states == isqrt(states) ** 2 and states % 2 == 0, "be the square of an even number")
         photons = source[scale].positive(10) ** 2 if scale == "amplitude" else source[scale].positive(100)
-        side, shaping = isqrt(states), source["shaping"].number(0, 2)
-        grid = list(product(range(1 - side, side, 2), repeat=2))
+        grid, shaping = qam_grid(states), source["shaping"].number(0, 2)
         weights = [iv.exp(enclose(-shaping * (x * x + y * y))) for x, y in grid]
         total = sum(weights)
         mean = sum(w * (x * x + y * y) for w, (x, y) in zip(weights, grid, strict=True)) / total
@@ -43,6 +48,20 @@ def read_source(source: Node, most: int) -> tuple[list[Interval], list[Interval]
     if "states" in source:
         source["states"].whole(len(points), len(points))
     return points, list(map(enclose, probabilities))
+
+
+def exact_points(statement: Node, signals: int) -> list[tuple[Fraction, Fraction]] | None:
+    """The β_i up to one positive factor. Simulated PSK has no such rational points."""
+    source = statement["source"]
+    if "measured" in statement:
+        pairs = [row["centre"] for row in statement["measured"].items(signals)]
+    elif source["constellation"].value == "custom":
+        pairs = source["points"].items(signals)
+    elif source["constellation"].value == "qam":
+        return [(Fraction(x), Fraction(y)) for x, y in qam_grid(signals)]
+    else:
+        return None
+    return [(x.number(), y.number()) for x, y in (pair.items(2) for pair in pairs)]
 
 
 def read_bands(listed: Node) -> list[Span]:
@@ -92,7 +111,7 @@ def hold_to_first_format(signed: Node) -> None:
     reason, statement = "in the first format", signed["statement"]
     statement.without("finite plan pooled", reason)
     signed["claim"].without("key_rate_at_most", reason)
-    signed["witness"].without("states attacks", reason)
+    signed["witness"].without("symmetry states attacks", reason)
     if statement["protocol"].value != "dmcv":
         return
     statement["key_map"].without("postselect_radius announce_rings announce_slices", reason)
@@ -144,6 +163,7 @@ class Link(Setup):
     def __init__(self, statement: Node) -> None:
         super().__init__(statement, 64, "key_map", "finite")
         self.planned, self.key_map = "finite" in statement, read_key_map(statement["key_map"])
+        self.points = exact_points(statement, self.signals)
 
         reconciliation = statement["reconciliation"]
         cost = reconciliation.one_of("efficiency leak")

@@ -51,6 +51,8 @@ class Plan:
         self.digest = signed_digest(signed)
         self.pilot = statement["data"]["sha256"].digest() if "data" in statement else None
         self.classes = sort_cells(self.cells, witness.scores, witness.labels, self.settings.tally)
+        if witness.rotation:
+            witness.rotation.require_invariant_classes(self.classes.of_cell)
         counts = self.classes.private * ceil_log2(self.settings.rounds + 1)
         self.fixed_bits = ceil_log2(1 / self.settings.correctness) + 1 + counts
 

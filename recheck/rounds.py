@@ -18,19 +18,20 @@ from recheck.refusals import require
 from recheck.regions import BEYOND
 from recheck.scalars import Interval, conjugate, enclose, exp2, heading, lower, square_modulus, upper
 from recheck.values import Node
-from recheck.witness import Minorant, read_channel, require_shapes
+from recheck.witness import Minorant, make_plain, read_channel, read_order
 
 
 class PlanWitness:
     def __init__(self, witness: Node, cells: Cells) -> None:
         kappas = ["kappa_key", "kappa_test"] if cells.tests else ["kappa_key"]
-        witness.table(f"scores classes minorants s Y {' '.join(kappas)}", "" if cells.link.simulated else "channel")
+        optional = "symmetry" if cells.link.simulated else "symmetry channel"
+        witness.table(f"scores classes minorants s Y {' '.join(kappas)}", optional)
         self.scores, self.labels = (witness[key].vector(MAX_CELLS) for key in ("scores", "classes"))
         witness["scores"].need(all(abs(score) <= 10**18 for score in self.scores), "be within ±1e18")
         self.minorants = [Minorant(m, "nu kappa") for m in witness["minorants"].items(1, 256)]
         self.s, self.Y, self.channel = witness["s"].number(), witness["Y"].array(2), read_channel(witness)
         self.kappas = [witness[key].number() for key in kappas]
-        require_shapes(cells.link, self.minorants, self.Y)
+        self.rotation = make_plain(cells.link, read_order(witness), self.minorants, self.Y)
 
 
 def far_probability(link: Link, radius: Interval) -> Interval:

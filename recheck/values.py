@@ -153,17 +153,24 @@ class Array:
     is_complex: bool
     data: bytes
 
+    @property
+    def doubles(self) -> int:
+        return len(self.data) // 8
+
     def parts(self) -> list[list[Sequence[float]]]:
         """The rows of the real part and, if there is one, of the imaginary part."""
         step = 1 + self.is_complex
-        values, width = struct.unpack(f"<{len(self.data) // 8}d", self.data), step * self.columns
+        values, width = struct.unpack(f"<{self.doubles}d", self.data), step * self.columns
         return [[values[i * width + k : (i + 1) * width : step] for i in range(self.rows)] for k in range(step)]
 
     def matrix(self) -> Matrix:
         return Matrix.exact(*self.parts())
 
-    def hermitian(self) -> Matrix:
-        """The Y that a square array H encodes: Y_ab = H_ba + i·H_ab for a < b."""
+    def hermitian_parts(self) -> list[list[list[float]]]:
+        """The real and imaginary parts of the Y that a square array H encodes: Y_ab = H_ba + i·H_ab for a < b."""
         h, index = self.parts()[0], range(self.rows)
         real = [[h[max(a, b)][min(a, b)] for b in index] for a in index]
-        return Matrix.exact(real, [[h[a][b] if a < b else -h[b][a] if a > b else 0 for b in index] for a in index])
+        return [real, [[h[a][b] if a < b else -h[b][a] if a > b else 0 for b in index] for a in index]]
+
+    def hermitian(self) -> Matrix:
+        return Matrix.exact(*self.hermitian_parts())

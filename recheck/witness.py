@@ -8,6 +8,7 @@ from fractions import Fraction
 from recheck.link import Link
 from recheck.moments import multiplied
 from recheck.refusals import require
+from recheck.symmetry import Phased, Rotation
 from recheck.values import Array, Node
 
 
@@ -16,24 +17,47 @@ class Minorant:
 
     def __init__(self, minorant: Node, constants: str) -> None:
         minorant.table(f"B t V d epsilon {constants}")
-        self.B, self.t = minorant["B"].array(2, "complex128"), minorant["t"].vector()
-        self.V = [block.array(2, "complex128") for block in minorant["V"].items(1, 64)]
+        self.stored_b, self.t = minorant["B"].array(2, "complex128"), minorant["t"].vector()
+        self.stored_v = [block.array(2, "complex128") for block in minorant["V"].items(1, 64)]
+        self.B: Array | Phased = self.stored_b
+        self.V: Sequence[Array | Phased] = self.stored_v
         self.d = [block.vector() for block in minorant["d"].items(1, 64)]
         self.epsilon = minorant["epsilon"].number()
         self.kappa, self.s0, self.nu = (
             minorant[key].number() if key in minorant else Fraction(0) for key in ("kappa", "s0", "nu")
         )
 
+    def expand(self, rotation: Rotation) -> None:
+        """Become the plain minorant that Lemma S describes, with a V_z and a d_z for every effect."""
+        self.B = rotation.plain_b(self.stored_b)
+        self.V = [rotation.plain_v(self.stored_v[orbit], turns) for orbit, turns in rotation.effects]
+        self.d = [self.d[orbit] for orbit, _ in rotation.effects]
 
-def require_shapes(link: Link, minorants: Sequence[Minorant], y: Array) -> None:
+
+def read_order(witness: Node) -> int:
+    """The order of the witness's rotation, which is 1 for a plain witness."""
+    return witness["symmetry"].whole(2, 64) if "symmetry" in witness else 1
+
+
+def make_plain(link: Link, order: int, minorants: Sequence[Minorant], y: Array) -> Rotation | None:
+    """Check the stored sizes. Then expand the minorants of a symmetric witness, and return its rotation."""
+    rotation = Rotation(link, order) if order > 1 else None
     require(len(minorants) == link.announcements, "counts", "there is one minorant for each announcement")
     for m in minorants:
-        require(len(m.V) == len(m.d) == link.alphabet, "blocks", "there is one V_z and one d_z for each effect")
-        agree = m.B.columns == link.size >= m.B.rows == len(m.t) and all(
+        stored = "orbit of effects" if rotation else "effect"
+        require(
+            len(m.V) == len(m.d) == link.alphabet // order, "blocks", f"there is one V_z and one d_z for each {stored}"
+        )
+        agree = m.B.columns * order == link.size >= m.B.rows == len(m.t) and all(
             v.columns == m.B.rows and v.rows == len(d) <= link.size for v, d in zip(m.V, m.d, strict=True)
         )
-        require(agree, "shapes", "the sizes of B, t, V_z and d_z agree")
+        require(agree and m.B.rows % order == 0, "shapes", "the sizes of B, t, V_z and d_z agree")
     require(y.rows == y.columns == link.signals, "Y shape", "Y has the size of τ_A")
+    if rotation:
+        rotation.require_invariant(y)
+        for m in minorants:
+            m.expand(rotation)
+    return rotation
 
 
 def read_channel(witness: Node) -> list[Fraction] | None:
@@ -64,11 +88,11 @@ class Witness:
 
     def __init__(self, witness: Node, link: Link) -> None:
         weight = link.reduction == "weight"
-        witness.table("duals" + " weight_duals" * weight, "attacks" if link.simulated else "attacks channel states")
+        witness.table("duals" + " weight_duals" * weight, "symmetry attacks" + " channel states" * (not link.simulated))
         witness.need("channel" not in witness or "states" not in witness, "not have both a channel and states")
         rows = witness["weight_duals"].items(len(link.groups)) if weight else []
         self.weight_duals = [[w.number() for w in row.items(3)] for row in rows]
-        self.channel = read_channel(witness)
+        self.channel, order = read_channel(witness), read_order(witness)
         self.exhibits = [Exhibit(witness[k], link, k == "attacks") for k in ("states", "attacks") if k in witness]
         dual = witness["duals"].items(1)[0].table("minorants y Y" + " y_s u" * weight)
         self.y, self.Y = dual["y"].vector(), dual["Y"].array(2)
@@ -77,4 +101,4 @@ class Witness:
 
         observables = multiplied(link.groups, not weight)
         require(len(self.y) == len(observables), "counts", "there is one multiplier for each observable")
-        require_shapes(link, self.minorants, self.Y)
+        make_plain(link, order, self.minorants, self.Y)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from recheck.frames import Optics
 from recheck.refusals import need
+from recheck.symmetry import Phased
 from recheck.values import Array
 from recheck.witness import Minorant
 
@@ -17,7 +18,10 @@ WORK_PER_DOUBLE = 5_000
 def require_affordable(
     optics: Optics, minorants: Sequence[Minorant], further: int, arrays: Sequence[Array] = ()
 ) -> None:
-    """A small file may not buy a long run. The caller gives the work of its own steps, and their arrays."""
+    """A small file may not buy a long run. The caller gives the work of its own steps, and their arrays.
+
+    A symmetric witness costs, and pays, what the plain one that it stands for does.
+    """
     link, n = optics.link, optics.link.size
     counted = link.announcements * (link.alphabet + 2) * n * n * (n + 100)
     need(counted <= MAX_FORMAT_WORK, "the work is past the format's limit")
@@ -33,6 +37,6 @@ def require_affordable(
     require_paid(work, read)
 
 
-def require_paid(work: int, read: Sequence[Array]) -> None:
-    allowed = FREE_WORK + WORK_PER_DOUBLE * sum(len(array.data) // 8 for array in read)
+def require_paid(work: int, read: Sequence[Array | Phased]) -> None:
+    allowed = FREE_WORK + WORK_PER_DOUBLE * sum(array.doubles for array in read)
     need(work <= allowed, f"the work, {work:,} products, is past the limit of {allowed:,} for a witness of this size")
