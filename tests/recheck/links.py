@@ -4,6 +4,7 @@ from tools.reference.specs import measured_qpsk, psk, unbalanced_bb84
 
 NOISY = {"efficiency": 0.7, "electronic_noise": 0.05}
 CUSTOM = {"constellation": "custom", "points": [[0.5, 0.1], [-0.3, 0.4], [0, -0.7]], "probabilities": [0.5, 0.2, 0.3]}
+LOPSIDED = {"constellation": "custom", "points": [[0.6, 0], [-0.59, 0]]}  # which makes the witness plain
 QAM = {"constellation": "qam", "states": 16, "mean_photons": 0.6, "shaping": 0.1}
 SECTORS = {"sectors": 3, "rotation_degrees": 17, "postselect_amplitude": 0.4, "postselect_phase": 0.1}
 GRID = {"x_bands": [[0.1, "inf"], ["-inf", -0.2]], "p_bands": [[-3, 0.3]]}
@@ -51,9 +52,33 @@ RINGS = {
     "postselect_radius": 3,
 }
 
+CROSS = [["-inf", -0.1], [0.1, "inf"]]
+SHUFFLED = [[0.5, 0.2], [0.1, -0.3], [-0.1, 0.3], [-0.5, -0.2]]
+SQUARE = [[0.3, 0.2], [0.2, -0.3], [-0.3, -0.2], [-0.2, 0.3]]  # clockwise
+
+SYMMETRIC = {  # each with the order that its witness has
+    "qpsk": (4, psk(2)),
+    "two orbits": (3, psk(1, "tail", states=6, detector=NOISY, key_map={**SECTORS, "announce_slices": 2})),
+    "more sectors": (3, psk(1, "tail", states=3, key_map={"sectors": 6})),
+    "qam grid": (4, psk(1, source={**QAM, "states": 4}, key_map={"x_bands": CROSS, "p_bands": CROSS[::-1]})),
+    "shuffled direct": (
+        2,
+        psk(1, "tail", source={"constellation": "custom", "points": SHUFFLED}, key_map=RINGS, reconciliation=DIRECT),
+    ),
+    "pooled square": (
+        4,
+        uneven("tail", [{}] * 3, pooled=PAIRS)
+        | {
+            "source": {"constellation": "custom", "points": [[1.25 * x, 1.25 * y] for x, y in SQUARE]},
+            "key_map": {"sectors": 4},
+            "measured": [{"centre": centre} for centre in SQUARE],
+        },
+    ),
+}
+
 SPECS = {
-    "weight": psk(2, states=2, reconciliation={"leak": 0.5}),
-    "tail": psk(2, "tail", states=2, reconciliation={"leak": 0.5}),
+    "weight": psk(2, source=LOPSIDED, key_map={"sectors": 2}, reconciliation={"leak": 0.5}),
+    "tail": psk(2, "tail", source=LOPSIDED, key_map={"sectors": 2}, reconciliation={"leak": 0.5}),
     "sectors": psk(2, states=3, detector=NOISY, key_map=SECTORS),
     "grid": psk(2, "tail", source=CUSTOM, detector=NOISY, key_map=GRID),
     "qam": psk(1, source=QAM, key_map={"sectors": 2}),
@@ -72,6 +97,7 @@ SPECS = {
     "mixed moments": uneven("tail", [OWN, {**PAIRS, "a2": [[-0.001, 0.002], [-0.003, 0.001]]}, PAIRS]),
     "attack": psk(2, states=2, key_map=RINGS, channel={"loss_db": 3, "excess_noise_at_bob": 0.01}),
     "direct attack": psk(2, source=CUSTOM, key_map=RINGS, reconciliation=DIRECT),
+    **{name: spec for name, (_, spec) in SYMMETRIC.items()},
     "bb84": unbalanced_bb84(cutoff=1),
 }
 

@@ -85,9 +85,9 @@ def test_a_lone_copy_needs_only_mpmath(certificate, cli, tmp_path):
         return subprocess.run([sys.executable, "-SE", *arguments], cwd=tmp_path, capture_output=True, check=False)
 
     assert all(python("-c", f"import {name}").returncode == 1 for name in ("proofs", "certify", "flint", "numpy"))
-    result = python("qkd_recheck.py", certificate("tail"), "--json")
+    result = python("qkd_recheck.py", certificate("tail"), certificate("more sectors"), "--json")
     assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout)["proved"] is True
+    assert [json.loads(line)["proved"] for line in result.stdout.splitlines()] == [True, True]
 
 
 def test_the_package_imports_only_the_standard_library_and_mpmath():

@@ -162,6 +162,15 @@ def shifted(amount, entries=slice(None)):
     return shift
 
 
+def swapped(i, j):
+    def swap(old):
+        values = doubles(old)
+        values[i], values[j] = values[j], values[i]
+        return array(values, *old["shape"])
+
+    return swap
+
+
 FORGERIES = [
     ("tests", "counts", {"witness.minorants": lambda old: old * 2}),
     ("tests", "classes", {"witness.classes": shifted(0.5, slice(1))}),
@@ -178,7 +187,12 @@ FORGERIES = [
     ("tests", "nu", {"witness.minorants.0.nu": "0"}),
     ("tests", "tail constants", {"witness.kappa_test": "-1"}),
     ("tests", "tail constants", {"witness.minorants.0.kappa": "0"}),
-    ("tests", "E1", {"witness.minorants.0.d.1": times(1 - 1e-6)}),
+    ("tests", "E1", {"witness.minorants.0.d.0": times(1 - 1e-6)}),
+    ("uneven", "E1", {"witness.minorants.0.d.1": times(1 - 1e-6)}),
+    ("tests", "symmetry", {"witness.symmetry": "4"}),
+    ("tests", "Y symmetry", {"witness.Y": shifted(-1e-6, slice(1))}),
+    ("tests", "class symmetry", {"witness.classes": swapped(-1, -4)}),
+    ("tally", "class symmetry", {"witness.classes": swapped(0, 1)}),
     ("tests", "T1", {"witness.scores": shifted(-1e-3)}),
     ("tests", "T3", {"witness.kappa_test": "1e9"}),
     ("tests", "T4", {"witness.scores": shifted(1e-3, slice(-1, None))}),

@@ -12,6 +12,11 @@ from tests.recheck.links import channel, spare
 FILE = {"sha256": "0" * 64, "samples": "100"}
 UNUSABLE = [
     ("attack", {"format": "qkd-certificate/1"}, "in the first format"),
+    ("qpsk", {"format": "qkd-certificate/1"}, "symmetry in the first format"),
+    ("qpsk", {"witness.symmetry": "1"}, "at least 2"),
+    ("qpsk", {"witness.symmetry": "65"}, "at most 64"),
+    ("qpsk", {"witness.symmetry": "5/2"}, "whole"),
+    ("qpsk", {"witness.symmetry": 4}, "number in a string"),
     ("quadratures", {"format": "qkd-certificate/1"}, "quadratures in the first format"),
     ("pooled", {"format": "qkd-certificate/1"}, "pooled in the first format"),
     ("weight", {"format": "qkd-certificate/1", "statement.data": {"sha256": "0" * 64, "notes": ["a"]}}, "'notes'"),
@@ -88,10 +93,21 @@ def test_other_files_are_unusable(data, complaint):
         recheck.recheck(data)
 
 
-def test_a_small_file_cannot_buy_a_long_run(certificate, monkeypatch):
+SMALL_SYMMETRIC = {
+    "witness.symmetry": "2",
+    "dual.Y": array([0] * 4, 2, 2),
+    "minorant.B": array([0] * 202, 2, 101),
+    "minorant.t": array([1, 1], 2),
+    "minorant.V": [array([1, 1], 1, 2)],
+    "minorant.d": [array([1], 1)],
+}
+
+
+@pytest.mark.parametrize("form", [{}, SMALL_SYMMETRIC], ids=["plain", "symmetric"])
+def test_a_small_file_cannot_buy_a_long_run(certificate, monkeypatch, form):
     changes = {
         "statement.proof.cutoff": "100",
-        "statement.source.amplitude": "10",
+        "statement.source.points": [["10", "0"], ["-10", "0"]],
         "statement.key_map": {"x_bands": [["-inf", "0"], ["0", "inf"]], "p_bands": [["-1", "1"]]},
         "minorant.B": array([0] * 202, 1, 202),
         "minorant.t": array([1], 1),
@@ -100,7 +116,7 @@ def test_a_small_file_cannot_buy_a_long_run(certificate, monkeypatch):
     }
     monkeypatch.delattr(Matrix, "__init__")  # the refusal comes before any matrix is built
     with pytest.raises(Unusable, match="the work"):
-        recheck.recheck(altered(certificate("tail"), changes))
+        recheck.recheck(altered(certificate("tail"), changes | form))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
