@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from tables import AMPLITUDE, CUTOFF, DISTANCE, EFFICIENCY, ELECTRONIC, ETA, KAPPA, NOISE, REDUCTION, ROUNDS, Row
 
 from certify.studies.drawing import PLANS, Curve, draw
+from certify.studies.labels import power
 
 KM = "distance (km)"
 NOISE_COLOURS = {"0": "C0", "0.01": "C1", "0.02": "C2", "0.05": "C3"}
@@ -43,13 +44,13 @@ def rates(label: str, rows: Sequence[Row], colour: str, x: str = DISTANCE) -> Cu
     return Curve(label, points(rows, x), style=STYLES[rows[0][REDUCTION]] | {"color": colour})
 
 
-def against_distance(figure: Figure, curves: Sequence[Curve], title: str) -> None:
+def against_distance(figure: Figure, curves: Sequence[Curve], title: str, columns: int = 2) -> None:
     draw(
         figure.subplots(),
         curves,
         KM,
         title=title,
-        columns=2,
+        columns=columns,
         caption=f"{PROVED}; the tail reduction is not peer-reviewed",
     )
 
@@ -58,32 +59,32 @@ def distance(figure: Figure, rows: Sequence[Row]) -> None:
     weight, tail = groups(rows, REDUCTION).values()
     curves = [
         rates("weight reduction", weight, "C0"),
-        Curve("uncorrected value", points(weight, DISTANCE, uncorrected), certified=False),
+        Curve("weight reduction, before its correction Δ", points(weight, DISTANCE, uncorrected), certified=False),
         Curve("tail reduction", points(tail, DISTANCE), style={"color": "C1", "marker": "^", "linestyle": ""}),
     ]
-    against_distance(figure, curves, "QPSK, ξ = 0.01, α = 0.6, N = 20, best Δa of 0.5, 0.55, 0.6 and 0.65")
+    against_distance(figure, curves, "QPSK, ξ = 0.01, α = 0.6, N = 20, best Δ_a of 0.5, 0.55, 0.6 and 0.65")
 
 
 def optimised(figure: Figure, rows: Sequence[Row]) -> None:
     curves = [
-        rates(f"ξ = {noise}, {reduction}, N = {cutoff}", group, NOISE_COLOURS[noise])
+        rates(f"ξ = {noise}, {reduction} reduction, N = {cutoff}", group, NOISE_COLOURS[noise])
         for (noise, reduction, cutoff), group in groups(rows, NOISE, REDUCTION, CUTOFF).items()
     ]
-    against_distance(figure, curves, "QPSK with α and Δa optimised, ideal detector")
+    against_distance(figure, curves, "QPSK with α and Δ_a optimised, ideal detector", columns=1)
 
 
 def correction(figure: Figure, rows: Sequence[Row]) -> None:
     curves = []
     for (noise, reduction), group in groups(rows, NOISE, REDUCTION).items():
         if reduction == "weight":
-            label = "weight: Δ over the uncorrected value at N = 40"
+            label = "weight reduction: Δ, over the rate before Δ at N = 40"
             shares = [(float(row[CUTOFF]), float(row["correction"]) / uncorrected(group[-1])) for row in group]
         else:
-            label = "tail: shortfall from its rate at N = 20"
+            label = "tail reduction: shortfall from its rate at N = 20"
             shares = [(n, 1 - value / rate(group[-1])) for n, value in points(group[:-1], CUTOFF)]
         style = STYLES[reduction] | {"color": NOISE_COLOURS[noise], "markersize": 4}
         curves.append(Curve(f"ξ = {noise}, {label}", shares, certified=False, style=style))
-    title = "What a finite cutoff costs: QPSK at 15 km, α and Δa optimised"
+    title = "What a finite cutoff costs: QPSK at 15 km, α and Δ_a optimised"
     draw(figure.subplots(), curves, "cutoff N", "share of the rate", title)
 
 
@@ -93,14 +94,14 @@ def amplitude(figure: Figure, rows: Sequence[Row]) -> None:
         # Where even the uncorrected value is negative, no amplitude is worth calling the best.
         best = points([row for row in group if uncorrected(row) > 0], DISTANCE, lambda row: float(row[AMPLITUDE]))
         style = {"color": NOISE_COLOURS[noise], "marker": "o", "markersize": 3, "linestyle": "-"}
-        curves.append(Curve(f"ξ = {noise}", best, certified=False, style=style))
+        curves.append(Curve(f"excess noise ξ = {noise}", best, certified=False, style=style))
     title = "The best QPSK amplitude in [0.5, 2], without postselection, N = 10"
     draw(figure.subplots(), curves, KM, "amplitude α", title, logarithmic=False, columns=2)
 
 
 def detectors(figure: Figure, rows: Sequence[Row]) -> None:
     curves = [
-        rates(f"ηd = {efficiency}, νel = {electronic}, {reduction}", group, f"C{k}")
+        rates(f"η_d = {efficiency}, ν_el = {electronic}, {reduction} reduction", group, f"C{k}")
         for k, ((efficiency, electronic), both) in enumerate(groups(rows, EFFICIENCY, ELECTRONIC).items())
         for (reduction,), group in groups(both, REDUCTION).items()
     ]
@@ -112,9 +113,11 @@ def gaussian(figure: Figure, rows: Sequence[Row]) -> None:
     for (noise,), both in groups(rows, NOISE).items():
         colour, reductions = NOISE_COLOURS[noise], groups(both, REDUCTION)
         line = points(reductions["weight",], DISTANCE, lambda row: float(row["uncertified_gaussian_rate"]))
-        curves.append(Curve(f"ξ = {noise}, Gaussian", line, certified=False, style={"color": colour}))
-        curves += [rates(f"ξ = {noise}, QPSK, {name}", group, colour) for (name,), group in reductions.items()]
-    against_distance(figure, curves, "QPSK (N = 10) and Gaussian modulation, ηd = 0.6, νel = 0.05")
+        curves.append(Curve(f"ξ = {noise}, Gaussian modulation", line, certified=False, style={"color": colour}))
+        curves += [
+            rates(f"ξ = {noise}, QPSK, {name} reduction", group, colour) for (name,), group in reductions.items()
+        ]
+    against_distance(figure, curves, "QPSK (N = 10) and Gaussian modulation, η_d = 0.6, ν_el = 0.05")
 
 
 def bb84(figure: Figure, rows: Sequence[Row]) -> None:
@@ -142,18 +145,18 @@ def finite(figure: Figure, rows: Sequence[Row]) -> None:
         )
         if rounds:
             label, colour = (
-                f"n = {float(rounds):.0e}, {method}".replace("+0", "").replace("+", ""),
+                f"n = {power(f'{float(rounds):.0e}')}, with {'the tally' if method == 'tally' else method}",
                 f"C{lengths.index(int(float(rounds)))}",
             )
         else:
-            label, colour = f"asymptotic, {'rings and slices' if method == 'tally' else 'Δa = 0.5'}", "black"
+            label, colour = f"asymptotic, {'rings and slices' if method == 'tally' else 'Δ_a = 0.5'}", "black"
         curves.append(Curve(label, points(group, DISTANCE), style=style | {"color": colour}, expected=bool(rounds)))
     caption = f"Black markers are proved lower bounds. The others are {PLANS}.\nThe theorems are not peer-reviewed"
     draw(
         figure.subplots(),
         curves,
         KM,
-        title="QPSK in blocks of n pulses, ξ = 0.01, ε = 2e-10",
+        title="QPSK in blocks of n pulses, ξ = 0.01, ε = 2×10⁻¹⁰",
         columns=2,
         caption=caption,
     )

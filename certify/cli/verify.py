@@ -12,7 +12,7 @@ from certify.doors.proving import Ledger, Result, check_file, exit_status
 from certify.doors.reading import printable, read_signers
 from proofs.errors import InputError
 
-_SHARED_DETAILS = ("condition", "warning", "rests on", "assumes", "", "signer")
+_SHARED_DETAILS = ("condition", "warning", "assumes", "", "rests on", "signer")
 
 
 @command(
@@ -111,5 +111,7 @@ def _summarise(folder: Path, results: Sequence[Result], is_sweep: bool) -> None:
         for label, text in verdict.details()
         if label in _SHARED_DETAILS
     )
-    rows = sorted(details.items(), key=lambda item: _SHARED_DETAILS.index(item[0][0]))
-    common.show_rows((label, text + f" [{count} of them]" * (count < len(verdicts))) for (label, text), count in rows)
+    for label in filter(None, _SHARED_DETAILS):
+        counted = [(text, count) for (kind, text), count in details.items() if kind == label]
+        texts = [text + f" [{count} of them]" * (count < len(verdicts)) for text, count in counted]
+        common.show_rows(("" if k and label == "assumes" else label, text) for k, text in enumerate(texts))

@@ -10,6 +10,7 @@ from typing import Any
 
 from certify.doors.reading import quote
 from certify.specs.syntax import tidy
+from certify.specs.titles import retitle
 from proofs.errors import InputError
 
 # Setting a key removes the other ways of saying the same thing.
@@ -43,24 +44,35 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy with each dotted key set. An entry of a list is named by its index, as in measured[0].n."""
+    """A copy with each dotted key set. An entry of a list is named by its index, as in measured[0].n.
+
+    Unless the title is set too, it loses the words that name a changed value.
+    """
     result = copy.deepcopy(tables)
     keys = {
         ".".join(re.split(r"[.\[]", key.strip().lower().replace("]", ""))): value for key, value in settings.items()
     }
+    changes: list[tuple[str, Any]] = []
     for key, value in keys.items():
         *parents, last = key.split(".")
         node: Any = result
+        place: str | int
         for part in parents:
             node = node.setdefault(part, {}) if isinstance(node, dict) else node[_index(node, part, key)]
         if isinstance(node, dict):
             uncut = key == "proof.reduction" and tidy(value, last, key) == "covariance"
             for other in ("cutoff", "quadratures") if uncut else _REPLACES.get(key, ()):
-                if ".".join([*parents, other]) not in keys:
-                    node.pop(other, None)
-            node[last] = tidy(value, last, key)
+                if (path := ".".join([*parents, other])) not in keys and other in node:
+                    changes.append((path, node.pop(other)))
+            place, earlier = last, node.get(last)
         else:
-            node[_index(node, last, key)] = tidy(value, last, key)
+            place = _index(node, last, key)
+            earlier = node[place]
+        node[place] = tidy(value, last, key)
+        if node[place] != earlier:
+            changes.append((key, earlier))
+    if "title" not in keys:
+        retitle(result, changes)
     _refuse_stale_counts(result, keys)
     return result
 

@@ -1,9 +1,10 @@
-"""Curves on Matplotlib axes, and figure files. Text is drawn as it is given, never as mathematics or TeX."""
+"""Curves on Matplotlib axes, and figure files. Text is drawn as it is given, but for a few symbols' subscripts."""
 
 from __future__ import annotations
 
 import math
 import os
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,7 @@ PLANS = "the key that verified plans expect; only a block certifies key"
 _FORMATS: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _STYLE: Any = {"text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "qkd-certify", "pdf.fonttype": 42}
 _MARKERS = "osD^vP"
+_SUBSCRIPTED = re.compile(r"\b(?:η_d|ν_el|Δ_a|Δ_p|f_EC)\b")
 
 
 @dataclass(frozen=True)
@@ -64,15 +66,23 @@ def figure_file(path: str | os.PathLike[str], size: tuple[float, float] = (6.8, 
             figure.savefig(stream, format=kind, dpi=150, metadata=_FORMATS[kind])
 
 
-def _plain(text: str, width: int) -> dict[str, Any]:
-    return {"text": textwrap.fill(printable(text), width, max_lines=3, placeholder=" …"), "parse_math": False}
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder=" …")
+
+
+def _typeset(text: str) -> dict[str, Any]:
+    """Properties for a Matplotlib text. Only text that holds none of TeX's own signs is parsed."""
+    if "$" in text or "\\" in text or not _SUBSCRIPTED.search(text):
+        return {"text": text, "parse_math": False}
+    lowered = _SUBSCRIPTED.sub(lambda symbol: rf"{symbol[0][0]}$_\mathrm{{{symbol[0][2:]}}}$", text)
+    return {"text": lowered, "parse_math": True}
 
 
 def _trace(axes: Axes, curve: Curve, index: int, logarithmic: bool) -> tuple[Any, str]:
     """Draw one curve. Its legend entry owns up to all that is not a proved, unconditional and visible point."""
     xs = [x for x, _ in curve.points]
     ys = [y if math.isfinite(y) and (y > 0 or not logarithmic) else math.nan for _, y in curve.points]
-    label = _plain(curve.label, 80)["text"]
+    label = _wrapped(curve.label, 80)
     style: dict[str, Any]
     if not curve.certified:
         style = {"color": "0.35", "linestyle": "--", "linewidth": 1.1, **curve.style}
@@ -106,13 +116,13 @@ def draw(
     if logarithmic:
         axes.set_yscale("log")
     entries = [_trace(axes, curve, index, logarithmic) for index, curve in enumerate(curves)]
-    axes.xaxis.label.update(_plain(x_label, 70))
-    axes.yaxis.label.update(_plain(y_label, 60))
-    axes.title.update(_plain(title, 75) | {"fontsize": 10})
+    axes.xaxis.label.update(_typeset(_wrapped(x_label, 70)))
+    axes.yaxis.label.update(_typeset(_wrapped(y_label, 60)))
+    axes.title.update(_typeset(_wrapped(title, 75)) | {"fontsize": 10})
     axes.grid(alpha=0.3)
     figure: Any = axes.figure
     handles = [line for line, _ in entries]
     options = {"loc": "outside lower center", "ncols": columns, "fontsize": 8, "frameon": False, "handlelength": 3}
     legend = figure.legend(handles, ["curve"] * len(handles), title=caption, title_fontsize=8, **options)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.update({"text": label, "parse_math": False})
+        text.update(_typeset(label))

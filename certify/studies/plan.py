@@ -7,12 +7,14 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from certify.doors.reading import Table, quote, read_file, sequence
 from certify.specs import load_spec, read_spec
 from certify.specs.syntax import read_spec_text
+from certify.specs.titles import is_shortened, retitle
 from certify.studies import ranges
 from certify.studies.ranges import Over, as_number, flatten, read_key, read_value, spell
 from proofs.errors import InputError
@@ -39,8 +41,18 @@ class Plan:
         return dict(zip(self.keys, point, strict=True))
 
     def tables(self, point: Point) -> dict[str, Any]:
+        """No point's title names a value that varies, not even that of the point which has the spec's own."""
         values = self.values(point).items()
-        return read_spec(self.spec, {k: v if k == "title" else _FLAGS.get(v, v) for k, v in values})
+        tables = read_spec(self.spec, {k: v if k == "title" else _FLAGS.get(v, v) for k, v in values})
+        if "title" not in self.keys:
+            retitle(tables, self.varying)
+        return tables
+
+    @cached_property
+    def varying(self) -> list[tuple[str, Any]]:
+        """Each key that is swept or searched, with its value in the spec."""
+        stated = flatten(self.spec)
+        return [(key, stated.get(key)) for key in (*self.keys, *self.optimise)]
 
     @property
     def searched(self) -> dict[str, str | None]:
@@ -115,7 +127,10 @@ def _without_choices(stated: Mapping[str, Any], spec: Mapping[str, Any]) -> dict
 
 
 def _differences(found: Mapping[str, Any], expected: Mapping[str, Any]) -> Iterator[str]:
+    """A title may have more words than expected: earlier releases kept those that name a changed value."""
     for key in {**found, **expected}:
+        if key == "title" and is_shortened(str(expected.get(key, "")), str(found.get(key, ""))):
+            continue
         if found.get(key) != expected.get(key):
             left, right = (quote(side[key]) if key in side else "unset" for side in (found, expected))
             yield f"{key} is {left}, not {right}"

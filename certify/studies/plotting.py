@@ -14,27 +14,16 @@ import numpy as np
 from certify.doors.proving import Verdict, exit_status
 from certify.doors.reading import near_miss, read_signers
 from certify.specs import read_spec
+from certify.specs.titles import without
 from certify.studies import folders, gaussian, pools
+from certify.studies import labels as naming
 from certify.studies.drawing import EXPECTED_LABEL, PLANS, RATE_LABEL, Curve, check_figure_path, draw, figure_file
 from certify.studies.plan import Plan, read_plan
 from certify.studies.ranges import CHOSEN_KEYS, DEFAULT_RANGES, as_number, flatten, read_key, spell
 from proofs.errors import InputError, VerificationError
 
 MOST_CURVES = 30
-_AXIS_LABELS = {  # the first that varies is the default x
-    "channel.distance_km": "distance (km)",
-    "channel.loss_db": "loss (dB)",
-    "channel.transmittance": "transmittance η",
-    "channel.excess_noise_at_bob": "excess noise at Bob, ηξ (shot-noise units)",
-    "channel.excess_noise": "excess noise ξ (shot-noise units)",
-    "source.amplitude": "amplitude α",
-    "source.intensity": "intensity μ (photons per pulse)",
-    "key_map.postselect_amplitude": "postselection radius Δa",
-    "proof.cutoff": "cutoff N",
-    "finite.rounds": "pulses in a block, n",
-    "finite.test_fraction": "test fraction γ",
-    "finite.renyi": "Rényi parameter β",
-}
+_USUAL_X = ("channel.distance_km", "channel.loss_db", "channel.transmittance")
 _OWN_THEOREMS = ("tail", "cross-click")
 
 PathLike = str | os.PathLike[str]
@@ -42,11 +31,12 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class _Source:
-    """One folder's verdicts. `varied` are the keys that tell its points apart."""
+    """One folder's verdicts. `varied` are the keys that tell its points apart, and `plan` is its sweep's."""
 
     name: str
     verdicts: list[Verdict]
     varied: list[str]
+    plan: Plan | None
 
 
 def _value(stated: Mapping[str, Any], key: str) -> str:
@@ -91,7 +81,7 @@ def _verify(tops: Sequence[Path], signers: Any, jobs: int | None, report: Callab
                 report(f"{folder.path}: {missing} of the sweep's {len(plan.points)} points have no certificate")
             if verdicts:
                 keys = _varied(verdicts, plan) or ([] if plan is None else list(plan.keys[:1]))
-                sources.append(_Source(folder.path.resolve().name, verdicts, keys))
+                sources.append(_Source(folder.path.resolve().name, verdicts, keys, plan))
     if failures:
         more = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
         error = VerificationError(f"nothing is drawn, since {failures[0].complaint()}{more}")
@@ -110,7 +100,7 @@ def _choose_x(sources: Sequence[_Source], wanted: str | None) -> str:
     varied = [key for source in sources for key in source.varied if key in numeric]
     if not varied:
         raise InputError("no numeric key varies and is in every certificate; name the horizontal axis with --x")
-    return next((key for key in list(_AXIS_LABELS)[:3] if key in varied), varied[0])
+    return next((key for key in _USUAL_X if key in varied), varied[0])
 
 
 def _splitting(source: _Source, x: str) -> list[str]:
@@ -135,13 +125,13 @@ def _groups(source: _Source, x: str, best: bool) -> Iterator[tuple[list[str], di
     for verdict in sorted(source.verdicts, key=lambda v: v.key_rate) if best else source.verdicts:
         stated = flatten(verdict.statement)
         shown = (key for key in others if _planned(verdict) or not key.startswith("finite."))
-        named = tuple(f"{key.rpartition('.')[2]} = {_value(stated, key)}" for key in shown)
+        named = tuple(naming.setting(key, _value(stated, key)) for key in shown)
         points = groups.setdefault((named, _planned(verdict)), {})  # a forecast never shares a curve with a bound
         position = float(as_number(stated[x]) or 0)
         if position not in points or verdict.key_rate > points[position].key_rate:
             points[position] = verdict
     for (settings, _), points in groups.items():
-        names = [key.rpartition(".")[2] for key in source.varied if key != x]
+        names = [naming.name(key) for key in source.varied if key != x]
         yield [f"best over {', '.join(names)}"] if best and names else list(settings), dict(sorted(points.items()))
 
 
@@ -205,6 +195,16 @@ def _caption(verdicts: Sequence[Verdict]) -> str:
     return caption + f"{separator}the finite-size theorems are not peer-reviewed" * (len(bounds) < len(verdicts))
 
 
+def _title(sources: Sequence[_Source]) -> str:
+    """What the certificates' titles share, once none names a value that varies among them."""
+    verdicts = [verdict for source in sources for verdict in source.verdicts]
+    stated = [flatten(verdict.statement) for verdict in verdicts]
+    changes = [(key, [values.get(key) for values in stated]) for key in _varied(verdicts, None)]
+    changes += [change for source in sources if source.plan for change in source.plan.varying]
+    titles = {without(title, changes) for title in {verdict.title for verdict in verdicts}}
+    return titles.pop() if len(titles) == 1 else ""
+
+
 def plot(
     sources: PathLike | Sequence[PathLike],
     output: PathLike,
@@ -239,8 +239,8 @@ def plot(
     key, named = _choose_x(found, x), []
     for source in found:
         for settings, points in _groups(source, key, best):
-            name = [source.name] * (len(found) > 1 or bool(names) or not settings)
-            named.append((", ".join(name + settings), points))
+            words = [source.name] * (len(found) > 1 or bool(names)) + settings
+            named.append((", ".join(words) or naming.method(list(points.values())), points))
     if len(named) > MOST_CURVES:
         raise InputError(f"that makes {len(named)} curves, over the limit of {MOST_CURVES}; try --best or another --x")
     curves = [_certified(label, points, report) for label, points in named]
@@ -252,8 +252,6 @@ def plot(
     curves += _comparisons(named, key, plob, gaussian)
 
     verdicts = [verdict for _, points in named for verdict in points.values()]
-    titles = {verdict.title for verdict in verdicts}
-    shared = titles.pop() if len(titles) == 1 else ""
     y_label = EXPECTED_LABEL if all(map(_planned, verdicts)) else RATE_LABEL
     with figure_file(output, (6.8, 4.6 + 0.18 * sum(1 + min(len(curve.label) // 70, 2) for curve in curves))) as figure:
         axes = figure.subplots()
@@ -261,9 +259,9 @@ def plot(
         draw(
             axes,
             curves,
-            _AXIS_LABELS.get(key, key),
+            naming.axis(key),
             y_label,
-            shared if title is None else title,
+            _title(found) if title is None else title,
             caption=_caption(verdicts),
         )
     return curves

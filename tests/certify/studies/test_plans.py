@@ -61,10 +61,13 @@ def test_only_what_the_spec_left_open_may_differ():
 
 def test_a_plot_of_plans_is_labelled_as_expected(folder, tmp_path, drawn):
     curves = certify.plot(folder, tmp_path / "plans.svg", jobs=1)
-    assert [(curve.label, curve.expected) for curve in curves] == [("tally = true", True), ("tally = false", True)]
+    assert [(curve.label, curve.expected) for curve in curves] == [
+        ("with the tally", True),
+        ("without the tally", True),
+    ]
     assert (drawn["scale"], drawn["y_label"]) == ("log", "expected key (bits per pulse)")
     assert "proved lower bounds" not in drawn["caption"]
-    assert "tally = false (expected) (no key at 1 of 3 points)" in (tmp_path / "plans.svg").read_text()
+    assert "without the tally (expected) (no key at 1 of 3 points)" in (tmp_path / "plans.svg").read_text()
 
 
 def test_the_solvers_choices_do_not_split_a_curve(folder, tmp_path):

@@ -8,7 +8,9 @@ import pytest
 
 import certify
 from certify.specs import load_spec
+from certify.studies.drawing import Curve, draw, figure_file
 from certify.studies.gaussian import gaussian_rate, heterodyne_rate, repeaterless_bound
+from certify.studies.labels import setting
 from proofs.errors import InputError, VerificationError
 from tests.support import ROOT
 from tools.reference.specs import measured_qpsk, psk, unbalanced_bb84
@@ -60,13 +62,52 @@ def test_a_forged_certificate_leaves_the_earlier_figure(stored, tmp_path):
 def test_curves_keyless_points_and_text(loose, tmp_path):
     notes, label = [], r"_$\frac$ <i>"
     curves = certify.plot(loose, tmp_path / "a.svg", labels=[label], jobs=1, progress=notes.append)
-    assert [curve.label for curve in curves] == [f"{label}, amplitude = 0.5", f"{label}, amplitude = 0.8"]
+    assert [curve.label for curve in curves] == [f"{label}, amplitude α = 0.5", f"{label}, amplitude α = 0.8"]
     assert sum("no key is certified at 100" in note for note in notes) == 2
-    for text in ("$x^$ & <b>", f"{label}, amplitude = 0.5 (no key at 1 of 3 points)"):
+    for text in ("$x^$ & <b>", f"{label}, amplitude α = 0.5 (no key at 1 of 3 points)"):
         assert text in text_of(tmp_path / "a.svg")
     (best,) = certify.plot(loose, tmp_path / "a.pdf", best=True, jobs=1)
     assert best.points == list(map(max, curves[0].points, curves[1].points))
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_title_names_no_value_that_varies_and_a_lone_curve_names_its_method(tmp_path):
+    for distance in (1, 2):
+        spec = psk(2, states=2, distance_km=distance, title="BPSK over 60 km, on bench 7")
+        certify.rate(spec).save(tmp_path / f"{distance}.json")
+    (curve,) = certify.plot(tmp_path, tmp_path / "a.svg", jobs=1)
+    assert curve.label == "weight reduction, cutoff N = 2" and "\nBPSK, on bench 7\n" in text_of(tmp_path / "a.svg")
+
+
+@pytest.mark.parametrize(
+    ("text", "drawn"),
+    [
+        ("η_d = 0.6 & ν_el", r"η$_\mathrm{d}$ = 0.6 & ν$_\mathrm{el}$"),
+        ("run_a η_dx", "run_a η_dx"),
+        ("η_d $x^$", "η_d $x^$"),
+        ("\\η_d", "\\η_d"),
+    ],
+)
+def test_our_symbols_get_subscripts_and_other_text_stays_text(tmp_path, text, drawn):
+    with figure_file(tmp_path / "a.png", (3, 2)) as figure:
+        draw(axes := figure.subplots(), [Curve(text, [(0, 1)])], text, title=text)
+    for shown in (axes.title, axes.xaxis.label, *figure.legends[0].get_texts()):
+        assert (shown.get_text(), shown.get_parse_math()) == (drawn, drawn != text)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("detector.efficiency", "0.6", "detector efficiency η_d = 0.6"),
+        ("reconciliation.efficiency", "0.95", "reconciliation efficiency β = 0.95"),
+        ("channel.distance_km", "20", "distance = 20 km"),
+        ("finite.rounds", "1e8", "block length n = 10⁸"),
+        ("finite.secrecy", "2e-10", "finite.secrecy = 2×10⁻¹⁰"),
+        ("proof.reduction", "tail", "tail reduction"),
+    ],
+)
+def test_legends(key, value, words):
+    assert setting(key, value) == words
 
 
 def test_a_parameter_tuned_along_a_curve_does_not_split_it(tmp_path):
