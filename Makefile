@@ -12,7 +12,7 @@ demo: .venv/base
 	$(BIN)/python -m proofs out/demo.json --signers out/demo-signers
 
 test: .venv/test
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n logical --dist worksteal
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -3,13 +3,12 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles the project again
 
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tests import launcher
+from tests.support import ROOT
 
 
 @pytest.fixture(autouse=True)
@@ -19,20 +18,25 @@ def private_configuration(tmp_path_factory, monkeypatch):
     monkeypatch.delenv("QKD_CERTIFY_PASSPHRASE", raising=False)
 
 
+@pytest.fixture(scope="session")
+def launch():
+    if sys.platform != "linux":  # elsewhere the system's libraries may not survive a fork
+        yield launcher.run
+        return
+    with launcher.Launcher({**os.environ, "PYTHONPATH": str(ROOT)}) as warm:
+        yield warm.run
+
+
 @pytest.fixture
-def cli(tmp_path):
-    """Run `certify` (or another module) as a user would, in the test's own folder."""
+def cli(tmp_path, launch):
+    """Run `certify` (or another module) as a user would, in the test's own folder.
+
+    With `env`, even an empty one, it gets a new interpreter, since some variables are read only at the start.
+    """
 
     def run(*arguments, module="certify", env=None):
-        result = subprocess.run(
-            [sys.executable, "-m", module, *map(str, arguments)],
-            cwd=tmp_path,
-            env={**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            check=False,
-        )
+        command, variables = [module, *map(str, arguments)], {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
+        result = (launch if env is None else launcher.run)(command, tmp_path, variables)
         assert "Traceback" not in result.stderr, result.stderr
         return result
 

@@ -18,6 +18,7 @@ _PAIRS = [
     ("real", "imag"),
     ("all", "any"),
     ("round_down", "round_up"),
+    ("show_down", "show_up"),
     ("ROUND_FLOOR", "ROUND_CEILING"),
     ("xi", "zeta"),
 ]

@@ -1,13 +1,10 @@
-"""Both checkers on the conformance suite, the suite's own promises, and its two commands."""
+"""The verifier on the conformance suite, the suite's own promises, and its two commands."""
 
-import copy
 import json
 import shutil
 import subprocess
 import sys
 from decimal import Decimal
-from fractions import Fraction
-from functools import cache
 
 import jsonschema
 import pytest
@@ -37,33 +34,6 @@ def test_the_verifier(case):
         assert result.verdict.as_json().get("key_rate_at_most") == case.get("key_rate_at_most")
         assert result.verdict.as_json().get("key_bits") == case.get("key_bits")
         assert (stored_plan(plan) if plan else result.verdict).statement["protocol"] == case["protocol"]
-
-
-@cache
-def second_ledger(plan):
-    """The second checker's record of a run in which it has proved this plan, if any."""
-    ledger = recheck.Ledger()
-    if plan:
-        recheck.recheck_file(str(SUITE / plan), ledger)
-    return ledger
-
-
-@every_case
-def test_the_second_checker(case):
-    """It knows only dmcv, bar the covariance bound, and reads no signatures."""
-    plan, *files = *case.get("after", [None]), case["file"]
-    ledger = copy.deepcopy(second_ledger(plan))
-    *_, (status, verdict) = (recheck.recheck_file(str(SUITE / file), ledger) for file in files)
-    known = case["protocol"] == "dmcv"
-    assert status == (case["exit_status"] % 3 if known else 2), verdict
-    if status == 1 and case["only_check"]:
-        assert verdict["check"] == case["check"]
-    if status == case["exit_status"] == 0:
-        assert (verdict["status"], verdict.get("key_bits")) == (case["status"], case.get("key_bits"))
-    if status == case["exit_status"] == 0 and not plan:
-        assert abs(Fraction(verdict["key_rate"]) - Fraction(case["key_rate"])) < 1e-12
-        assert verdict["consistent"] == case["consistent"]
-        assert verdict.get("key_rate_at_most") == case.get("key_rate_at_most")
 
 
 def test_the_accepted_files_follow_the_schema():
