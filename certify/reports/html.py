@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 from importlib import resources
 
@@ -11,6 +12,7 @@ from certify.reports.evidence import Evidence
 
 LONG_WORD = 32  # characters; a longer one may break anywhere
 SHORT_TABLE = 12  # rows; a shorter one stays on one page
+_EXPONENT = re.compile(r"([≤≥] )?-?[\d.]+e-\d+")  # a browser would break the line after its minus sign
 
 
 def _text(text: str) -> str:
@@ -19,7 +21,9 @@ def _text(text: str) -> str:
 
 def _cell(text: str, exact: bool) -> str:
     is_long = any(len(word) > LONG_WORD for word in visible(text).split())
-    kinds = " ".join(["exact"] * exact + ["long"] * is_long)
+    kinds = " ".join(
+        ["exact"] * exact + ["long"] * is_long + ["whole"] * (bool(_EXPONENT.fullmatch(text)) and not is_long)
+    )
     return f'<td class="{kinds}">{_text(text)}</td>' if kinds else f"<td>{_text(text)}</td>"
 
 
