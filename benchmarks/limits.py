@@ -38,6 +38,12 @@ NOISY = {"efficiency": "0.5", "electronic_noise": "0.1"}
 UNEVEN = {"constellation": "custom", "points": [["10", "0"], [TINY, TINY], ["1e-30", TINY], ["1e-9", "1e-5"]]}
 BOTH = ("states", "attacks")
 FAINT = {"efficiency": TINY, "electronic_noise": TINY}
+LONG = {"efficiency": "0." + "73519" * 11, "electronic_noise": "1." + "23457" * 10 + "e-340"}
+
+
+def rings(count: int) -> dict[str, Any]:
+    return {"announce_rings": [f"{20 + k / 100:.2f}" for k in range(count)], "postselect_radius": "30"}
+
 
 # Each family of specs or certificates grows with its argument, and is measured at the largest value, up to the one
 # given, within the limits.
@@ -58,6 +64,7 @@ COSTLY: dict[str, tuple[Callable[[int], dict[str, Any]], int]] = {
         lambda n: dmcv(cutoff=n, reduction="tail", source=UNEVEN, key_map={"sectors": "2"}),
         100,
     ),
+    "long detector numbers, rings": (lambda n: dmcv(2, 1, "5", "tail", detector=LONG, key_map=rings(n)), 255),
     "tiny centres, cutoff": (lambda n: measured(TINY, TINY, cutoff=n, reduction="tail"), 100),
     "tiny grid, cutoff": (
         lambda n: dmcv(2, n, "3", "tail", key_map={"x_bands": [["0", TINY], [TINY, "30"]]}, detector=FAINT),

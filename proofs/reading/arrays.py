@@ -30,21 +30,19 @@ class Array:
     def vector(self) -> list[arb]:
         return [arb(x) for x in self.doubles]
 
+    def entries(self) -> list[acb]:
+        x = self.doubles
+        return list(map(acb, x[::2], x[1::2]) if self.is_complex else map(acb, x))
+
     def split(self, rows: int, columns: int) -> list[acb_mat]:
         """The matrix cut into rows × columns equal blocks, row by row."""
-        (height, width), x = self.shape, self.doubles
-        entries = list(map(acb, x[::2], x[1::2]) if self.is_complex else map(acb, x))
+        (height, width), entries = self.shape, self.entries()
         tall, wide = height // rows, width // columns
         return [
             acb_mat([entries[k * width + left : k * width + left + wide] for k in range(top, top + tall)])
             for top in range(0, height, tall)
             for left in range(0, width, wide)
         ]
-
-    def pairs(self) -> list[tuple[Any, Any]]:
-        if self.is_complex:
-            return list(zip(self.doubles[::2], self.doubles[1::2], strict=True))
-        return [(x, 0) for x in self.doubles]
 
     def matrix(self) -> acb_mat:
         return self.split(1, 1)[0]

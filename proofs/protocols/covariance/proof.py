@@ -32,7 +32,7 @@ def prove(checks: Checks, link: UnmappedLink, raw: Any) -> common.Outcome:
     slope, diagonal = witness.number("slope", MOMENT), [acb(0)] * states
     if not (isinstance(data, Measured) and data.groups[0].signal is None):
         given = read_array(witness.value("D"), "witness.D", 1, (REAL, COMPLEX), limits.SIGNALS)
-        diagonal = [acb(*pair) for pair in given.pairs()]
+        diagonal = given.entries()
     grid = information.read_grid(witness.table("information", information.KEYS))
     channel = read_named_channel(witness, data)
     witness.finish(complete=True)

@@ -51,10 +51,11 @@ def with_rows(matrix: acb_mat, rows: int) -> acb_mat:
 def beyond(radius: arb, level: int, detector: Detector) -> arb:
     """p_n(r): the probability that the Fock state |n⟩ gives an outcome with |ζ| ≥ r."""
     loss, x = detector.efficiency / (1 + detector.noise), radius * radius / (1 + detector.noise)
+    passed, lost = arb(loss), arb(1 - loss)  # the powers of long fractions would be huge
     term, ideal, terms = (-x).exp(), arb(0), []
     for kept in range(level + 1):
         ideal += term  # Γ(kept + 1, x)/kept!
-        terms.append(ideal * (comb(level, kept) * loss**kept * (1 - loss) ** (level - kept)))
+        terms.append(ideal * comb(level, kept) * passed**kept * lost ** (level - kept))
         term *= x / (kept + 1)
     return total(terms)
 

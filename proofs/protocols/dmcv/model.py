@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial, reduce
 
 from flint import acb_mat, arb, ctx
 
-from proofs.core.balls import diagonal, matrix_sum, scalar
+from proofs.core.balls import diagonal, scalar
 from proofs.core.ladders import Observable, combine
 from proofs.core.problem import Announcement, FiniteProblem, Interval, LadderProblem, Marginal
 from proofs.core.symmetry import Symmetry
@@ -73,12 +73,13 @@ class Model:
         if link.commuting:
             return self.assemble([[(scalar(1, size), acb_mat(size, size))] * len(self.symmetry.signals)])
         own = range(a * regions.symbols, (a + 1) * regions.symbols)
+        rows: Iterable[list[acb_mat]]  # made one at a time, since images are large
         if link.tail:
-            rows = [self.images.of(regions, r, regions.reach(r)) for r in own]
+            rows = (self.images.of(regions, r, regions.reach(r)) for r in own)
         else:
-            rows = [self.bases.regions(regions, r, link.detector) for r in own]
+            rows = (self.bases.regions(regions, r, link.detector) for r in own)
         if link.direct:
-            rows = [[matrix_sum(column) for column in zip(*rows, strict=True)]]
+            rows = [reduce(lambda sums, row: [x + y for x, y in zip(sums, row, strict=True)], rows)]
         if link.tail:
             return self.assemble([[self.images.compress(o, x, arb(1)) for o, x in enumerate(row)] for row in rows])
         return self.assemble([[(block, acb_mat(size, size)) for block in row] for row in rows])

@@ -136,3 +136,16 @@ def test_only_true_itself_passes_a_check():
     for answer in (None, False, 1, "yes", [True]):
         with pytest.raises(NotProved):
             checks.holds("name", answer, "requirement")
+
+
+def test_only_an_imaginary_part_of_exactly_zero_is_real():
+    entries = [acb(1), acb(0), acb(0, 1), acb(1, between(-1e-40, 1e-40)), acb(1, arb.nan())]
+    assert [ops.is_real(acb_mat([[2, x]])) for x in entries] == [True, True, False, False, False]
+
+
+@pytest.mark.parametrize(("left", "right"), [(1, 1), (1j, 1j), (1j, 1), (1, 1j)])
+def test_a_hermitian_product_of_real_and_complex_factors(left, right):
+    """The product is real and symmetric, or imaginary and antisymmetric."""
+    other = acb_mat([[1, 2], [2, 3]] if left == right else [[0, 2], [-2, 0]]) * acb(right)
+    found = ops.hermitian_product(ops.scalar(1, 2) * acb(left), other)
+    assert found == other * acb(left).conjugate() and ops.is_real(found) == (left == right)
