@@ -1,92 +1,145 @@
-"""Time whole `certify` processes on QPSK over 60 km, beside QICS and the paper's two-step method, in one run."""
+"""Time whole `certify` processes beside those of the last release and beside QICS, in one run on one machine.
+
+python benchmarks/speed.py                  # every row, in about six minutes
+python benchmarks/speed.py verify 16-qam    # only these
+
+Each version verifies its own certificate. Times are wall times, so leave the machine idle. Those under 5 s are medians.
+"""
 
 from __future__ import annotations
 
 import argparse
 import json
 import os
-import statistics
+import shutil
 import subprocess
-import sys
 import tempfile
-import time
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-HERE = Path(__file__).parent
-SPEC = HERE.parent / "certificates" / "specs" / "qpsk-60km.toml"
+from processes import ROOT, SPECS, Checkout, Run
+
+RELEASE = "f7c92aa"
+QPSK = SPECS / "qpsk-60km.toml"
+QAM64 = {
+    "protocol": "dmcv",
+    "source": {"constellation": "qam", "states": 64, "mean_photons": 2.5, "shaping": 0.0746269},
+    "channel": {"distance_km": 10, "excess_noise": 0.048766},
+    "detector": {"efficiency": 0.65, "electronic_noise": 0.01},
+    "key_map": {"sectors": 8},
+    "proof": {"reduction": "tail", "cutoff": 5},
+}
+# The sixth link of `plans.py given`.
+TALLY = (
+    "import json, plans; from certify.specs import load_spec;"
+    " print(json.dumps(load_spec(plans.spec_of(plans.ROWS[5], given=True))))"
+)
 
 
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    megabytes: float
-    output: dict[str, Any]
+class Row(NamedTuple):
+    work: str
+    ours: str
+    beside: str = ""
+    ratio: str = ""
+    note: str = ""
 
 
-def measure(*arguments: object, repeats: int = 1, env: dict[str, str] | None = None) -> Run:
-    """The median wall time and the peak memory of a Python process, and the JSON that it prints."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        command = [sys.executable, *map(str, arguments)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env) as process:
-            assert process.stdout is not None
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        times.append(time.perf_counter() - start)
-        if status:
-            raise SystemExit(f"failed: {' '.join(command)}")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Run(statistics.median(times), megabytes, json.loads(output))
+def _timed(work: str, ours: Run, theirs: Run, name: str = "the release") -> Row:
+    rates = f"rates {ours.output['key_rate']} and {theirs.output['key_rate']}"
+    ratio = f"{theirs.seconds / ours.seconds:.1f} times faster"
+    return Row(work, _cost(ours), f"{name}: {_cost(theirs)}", ratio, rates)
+
+
+def _cost(run: Run) -> str:
+    return f"{run.seconds:.3g} s, {run.megabytes:.0f} MB"
+
+
+class Bench:
+    def __init__(self, folder: Path, against: Path | None, repeats: int) -> None:
+        self.folder, self.against, self.repeats = folder, against, repeats
+        self.ours = Checkout(ROOT, folder / "ours", repeats)
+
+    @cached_property
+    def release(self) -> Checkout:
+        source = self.against or self.folder / RELEASE
+        if self.against is None:
+            archive = self.folder / "release.zip"
+            if subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, RELEASE], check=False).returncode:
+                raise SystemExit(f"this clone has no commit {RELEASE}; name a checkout of it with --against DIR")
+            shutil.unpack_archive(archive, source)
+        return Checkout(source, self.folder / "release", self.repeats)
+
+    def _spec(self, content: object) -> Path:
+        path = self.folder / "spec.json"
+        path.write_text(json.dumps(content), encoding="utf-8")
+        return path
+
+    def qics(self) -> Iterator[Row]:
+        """QICS has whichever is quicker of one thread and all."""
+        ours = self.ours.rate(QPSK, "proof.cutoff=10", "proof.reduction=weight")
+        runs = {threads: self.ours.qics(10, threads) for threads in sorted({1, os.cpu_count() or 1})}
+        threads = min(runs, key=lambda count: runs[count].seconds)
+        name = f"QICS's solve alone (threads = {threads}, {runs[threads].output['status']})"
+        yield _timed("`rate`, QPSK, weight, N = 10", ours, runs[threads], name)
+
+    def verify(self) -> Iterator[Row]:
+        for cutoff in (20, 40):
+            both = self.ours, self.release
+            for checkout in both:
+                checkout.rate(QPSK, f"proof.cutoff={cutoff}", "proof.reduction=tail", repeats=1)
+            yield _timed(f"`verify`, QPSK, tail, N = {cutoff}", self.ours.verify(), self.release.verify())
+            if cutoff == 20:
+                new, old = (checkout.certificate.stat().st_size / 1e3 for checkout in both)
+                yield Row(
+                    "Its certificate", f"{new:.0f} kB", f"the release: {old:.0f} kB", f"{old / new:.1f} times smaller"
+                )
+
+    def qam16(self) -> Iterator[Row]:
+        spec = SPECS / "shaped-16qam.toml"
+        yield _timed("`rate`, 16-QAM, tail, N = 10", self.ours.rate(spec), self.release.rate(spec))
+
+    def plan(self) -> Iterator[Row]:
+        path = os.pathsep.join(map(str, (ROOT, ROOT / "benchmarks")))
+        self.ours.rate(self._spec(self.ours.run("-c", TALLY, repeats=1, PYTHONPATH=path).output), repeats=1)
+        yield Row(
+            "`verify`, a QPSK tally plan, 14 announcements, N = 24",
+            _cost(self.ours.verify()),
+            "the release has no plans",
+        )
+
+    def qam64(self) -> Iterator[Row]:
+        run = self.ours.rate(self._spec(QAM64), repeats=1)
+        note = f"rate {run.output['key_rate']}; `verify` takes {_cost(self.ours.verify())}"
+        yield Row("`rate`, 64-QAM, tail, N = 5, eight sectors", _cost(run), "the release is not tried", note=note)
+
+
+ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    "qics": Bench.qics,
+    "verify": Bench.verify,
+    "16-qam": Bench.qam16,
+    "plan": Bench.plan,
+    "64-qam": Bench.qam64,
+}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cutoffs", type=int, nargs="+", default=[10, 20, 30, 40], help="peers run at the first")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--no-qics", action="store_true")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}")
+    parser.add_argument("--against", type=Path, metavar="DIR", help=f"a checkout to use in place of commit {RELEASE}")
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
-    first = options.cutoffs[0]
-
+    if unknown := [name for name in options.rows if name not in ROWS]:
+        parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
+    if options.against is not None and not (options.against / "certify" / "__main__.py").is_file():
+        parser.error(f"{options.against} is no checkout of this project")
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CONFIG_HOME"] = folder
-        certificate = Path(folder) / "certificate.json"
-
-        def rate(cutoff: int, reduction: str, solver: str = "barrier") -> Run:
-            settings = "--set", f"proof.cutoff={cutoff}", "--set", f"proof.reduction={reduction}", "--solver", solver
-            return measure(
-                "-m", "certify", "rate", SPEC, "-o", certificate, "--json", *settings, repeats=options.repeats
-            )
-
-        rate(1, "weight")  # creates the key, and fills the caches
-        print("| Reduction | N | `rate` | Growth | `verify` | Memory | Certificate | Certified rate |")
-        print("|---" * 8 + "|")
-        runs = {}
-        for reduction in ("weight", "tail"):
-            for cutoff in options.cutoffs:
-                run = runs[reduction, cutoff] = rate(cutoff, reduction)
-                check = measure("-m", "certify", "verify", certificate, "--json", repeats=options.repeats)
-                growth = run.seconds / runs[reduction, first].seconds
-                print(
-                    f"| {reduction} | {cutoff} | {run.seconds:.2f} s | {growth:.1f}×"
-                    f" | {check.seconds:.2f} s | {run.megabytes:.0f} MB | {certificate.stat().st_size / 1e6:.2f} MB"
-                    f" | {run.output['key_rate']} |",
-                    flush=True,
-                )
-
-        ours, baseline = runs["weight", first], rate(first, "weight", "frank-wolfe")
-        peers = [("`certify rate`", ours, ours.seconds, "proved")]
-        peers.append(("`certify rate --solver frank-wolfe`", baseline, baseline.seconds, "proved"))
-        for threads in () if options.no_qics else sorted({1, os.cpu_count() or 1}):
-            limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), str(threads))
-            run = measure(HERE / "qics_peer.py", SPEC, first, env=os.environ | limits)
-            peers.append((f"QICS's solve alone, threads = {threads}", run, run.output["seconds"], run.output["status"]))
-    print(f"\n| At N = {first} | Time | Ratio | Memory | Rate | Status |\n" + "|---" * 6 + "|")
-    for name, run, seconds, status in peers:
-        value, ratio = float(run.output["key_rate"]), seconds / ours.seconds
-        print(f"| {name} | {seconds:.2f} s | {ratio:.1f} | {run.megabytes:.0f} MB | {value:.10f} | {status} |")
+        bench = Bench(Path(folder), options.against, options.repeats)
+        print("| Work | This checkout | Beside | Ratio | Results |\n" + "|---" * len(Row._fields) + "|")
+        for name in options.rows or ROWS:
+            for row in ROWS[name](bench):
+                print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":
