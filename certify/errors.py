@@ -13,3 +13,7 @@ class SolverError(VerificationError):
 
 class Infeasible(InputError):
     """No state fits the constraints, so any rate would hold vacuously."""
+
+
+class TooLarge(InputError):
+    """The verifier would take the statement, but the solver would need too much memory for it."""

@@ -24,7 +24,6 @@ from certify.doors.reading import document, near_miss, quote
 from certify.doors.statements import UnmappedLink
 from certify.errors import Infeasible, SolverError
 from certify.models import build_model, covariance
-from certify.rates import planning
 from certify.solver import barrier
 from certify.solver.barrier import Progress, Solution, numerics, silent
 from certify.solver.problem import Model, Problem
@@ -121,6 +120,8 @@ def rate(
 
 
 def _plan(statement: dict[str, Any], report: Progress) -> Certificate:
+    from certify.rates import planning
+
     with numerics():
         draft = planning.draft_plan(statement, report)
         report("verifying the plan")
@@ -156,15 +157,18 @@ def _asymptotic(
 ) -> Certificate:
     with numerics():
         report("building the operators")
-        model = build_model(statement)
+        model = build_model(statement, may_fold=solve is barrier.solve)
+        searches = model.attacks() if two_sided else ()  # any that is too large is refused before the solving
         fit = model.fit(report)
         model = replace(
             model, problems=list(map(fit.take_in, model.problems)), witness={**model.witness, **fit.witness}
         )
         solutions = [model.solve_with(solve, problem, report) for problem in model.problems]
         if two_sided:
-            searches = (map(fit.take_in, problems) for problems in model.attacks())
-            attacks = [find_attack(search, lambda text: report(f"finding an attack: {text}")) for search in searches]
+            attacks = [
+                find_attack(map(fit.take_in, search), lambda text: report(f"finding an attack: {text}"))
+                for search in searches
+            ]
             model = replace(model, witness={**model.witness, "attacks": [attack.as_attack() for attack in attacks]})
         report("verifying the witness")
         witness, proof, cost = _first_accepted(statement, model, solutions)

@@ -8,10 +8,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from certify.errors import Infeasible, SolverError
+from certify.solver.cores import one_blas_thread
 from certify.solver.formulation import Formulation
+from certify.solver.pace import Pace
 from certify.solver.path import Path, Stalled
 from certify.solver.problem import Array, Iterate, Problem, Progress
 from certify.solver.tail import TailTuner
@@ -23,6 +24,7 @@ NEAR = 0.8  # how closely a stage is centred
 MOST_STAGES = 300
 ROUGH = 1e-7  # bits; a path that gets this near an optimum has found the constraints feasible
 WARM_MU = 1e-4  # a point further along the path is too near the boundary to start another problem from
+Y_ROUNDING = 2e-15  # what a witness allows, relative to Y, which is large if τ_A is nearly singular
 FEASIBLE = 1e-9  # the largest residual at which unconfirmed constraints count as met
 
 BREAKDOWNS = (Stalled, np.linalg.LinAlgError, FloatingPointError)
@@ -34,9 +36,9 @@ def silent(message: str) -> None:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """One BLAS thread, as the matrices are too small for more to pay; and a `SolverError` if arithmetic fails."""
+    """One BLAS thread, and a `SolverError` if arithmetic fails."""
     try:
-        with threadpool_limits(1), np.errstate(all="ignore"):  # the solver tests for overflow itself
+        with one_blas_thread(), np.errstate(all="ignore"):  # the solver tests for overflow itself
             yield
     except (np.linalg.LinAlgError, ArithmeticError) as error:
         raise SolverError(f"the solver's arithmetic broke down ({error}); a number may be too extreme") from None
@@ -58,11 +60,13 @@ class Solution:
 
 @dataclass(frozen=True)
 class _Stage:
+    """`toll` is what a witness loses to pinned intervals and to the rounding of Y. It is taken off `value`."""
+
     point: Iterate
     value: float
     gap: float
     residual: float
-    pinning: float
+    toll: float
 
 
 class _Run:
@@ -77,16 +81,20 @@ class _Run:
         self.stages: list[_Stage] = []
 
     def follow(self, tolerance: float, progress: Progress) -> None:
-        path = self.path
+        path, pace = self.path, Pace(progress)
         with suppress(*BREAKDOWNS):
             path.centre(NEAR, patience=100)
             for _ in range(MOST_STAGES):
                 self._record()
-                progress(f"solving: step {path.steps}, estimated gap {self.stages[-1].gap:.0e} bits")
+                message = f"solving: step {path.steps}, estimated gap {self.stages[-1].gap:.0e} bits"
+                pace.report(message, path.way_left(max(tolerance, self.stages[-1].toll)))
                 barrier, relaxation = path.gaps
+                if self._overshot():
+                    self.stages.pop()
+                    break
                 if self.stages[-1].gap < tolerance or path.point.mu < LEAST_MU or self._slowing():
                     break
-                if self.stages[-1].gap < 0.1 * self.stages[-1].pinning:
+                if self.stages[-1].gap < 0.1 * self.stages[-1].toll:
                     break
                 if path.exhausted and barrier < 0.1 * relaxation:
                     break
@@ -101,9 +109,18 @@ class _Run:
         path, bits = self.path, math.log(2)
         value = path.dual_value / bits - (0.0 if self.tuner is None else self.tuner.offset(path.point))
         cost = self.formulation.pinning_cost(path.point.multipliers) / bits
+        if self.problem.kets is not None:
+            cost += Y_ROUNDING * float(np.linalg.norm(self.formulation.multipliers(path.point.multipliers).Y, 2))
         self.stages.append(_Stage(path.point, value - cost, sum(path.gaps) / bits, path.residual, cost))
         if not self.problem.consistent and self.stages[-1].value > self.problem.ceiling + 1:
             raise Infeasible(conflict(self.formulation, path.point.multipliers, "the dual is unbounded"))
+
+    def _overshot(self) -> bool:
+        """Whether Y has grown so large that its rounding costs more than the last stride gained."""
+        if self.problem.kets is None or len(self.stages) < 2:
+            return False
+        before, now = self.stages[-2:]
+        return now.gap < now.toll and before.gap + before.toll < now.gap + now.toll
 
     def _slowing(self) -> bool:
         if len(self.stages) < 12:
@@ -127,9 +144,11 @@ class _Run:
                 moved = tuner is not None and tuner.follow(path.point)
                 if moved:
                     path.move_to(path.point)
-                path.centre(0.02, patience=6)
+                path.centre(0.02, patience=6 if self.problem.kets is None else 25)
                 if not moved:
                     break
+            if self.problem.kets is not None:  # the witness loses what the last step leaves of T's error, squared
+                path.centre(1e-4, patience=12)
         states = [self.formulation.state_factor(b, path.point.factors) for b in range(len(self.problem.blocks))]
         multipliers = self.formulation.multipliers(path.point.multipliers)
         candidate = Candidate(states, multipliers, math.inf if tuner is None else tuner.kappa)
@@ -156,7 +175,7 @@ class _Run:
             earlier = [stage for stage in self.stages[:-1] if stage.gap > gap] if gap > last.gap else []
             return self.polish(earlier[-1])[0] if earlier else candidate
 
-        return Solution(retreat, candidate, dual, float(last.gap + last.pinning + max(lost, 0)), start)
+        return Solution(retreat, candidate, dual, float(last.gap + last.toll + max(lost, 0)), start)
 
 
 def _fits(start: Iterate, formulation: Formulation) -> bool:

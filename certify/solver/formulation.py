@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from certify.errors import Infeasible
-from certify.solver.problem import Array, Marginal, Observable, Problem, Symmetry, dagger
+from certify.solver.cores import side_by_side
+from certify.solver.fold import Fold
+from certify.solver.problem import Array, Block, Marginal, Observable, Problem, Symmetry, dagger
 from certify.solver.program import Builder, Cone, Entropy, Program
+from certify.solver.size import Size, size_of
 from certify.solver.spectral import eigh
 
 
@@ -34,11 +39,17 @@ def square_root(effect: Array) -> Array:
     return np.sqrt(np.maximum(values[kept], 0))[:, None] * dagger(vectors[:, kept])
 
 
+def _in_basis(basis: Array, matrix: Array) -> Array:
+    """matrix · (basis ⊗ 1)."""
+    return (basis.T @ matrix.reshape(len(matrix), len(basis), -1)).reshape(len(matrix), -1)
+
+
 def _no_symmetry(problem: Problem) -> Symmetry:
     arrays = [effect for announcement in problem.announcements for effect in announcement.effects]
     arrays += [part for observable in problem.observables for part in observable.parts.values()]
     arrays += [block.overlaps for block in problem.blocks if block.overlaps is not None]
     arrays += [] if problem.marginal is None else [problem.marginal.state]
+    arrays += [] if problem.kets is None else [problem.kets]
     alice = problem.blocks[0].alice
     return Symmetry(
         order=1,
@@ -56,6 +67,7 @@ class Formulation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.symmetry = symmetry = problem.symmetry or _no_symmetry(problem)
+        self._require_room()
         self._builder = Builder()
         self._names: dict[int, str] = {}
         self._pinned: dict[int, tuple[float, float]] = {}  # a row, and its distances to the ends of its interval
@@ -66,7 +78,10 @@ class Formulation:
             self.sectors.append({self._builder.cone(len(group), symmetry.real): group for group in groups})
 
         self._marginal_rows: list[tuple[int, Array]] = []
-        if problem.marginal is not None:
+        self._frames: dict[int, Array] = {}
+        if problem.kets is not None:
+            self._add_folded_marginal()
+        elif problem.marginal is not None:
             self._add_marginal(problem.marginal)
         self.tail_scalar, self._tail_row, self._trace_row = 0, None, None
         if problem.tail:
@@ -82,6 +97,21 @@ class Formulation:
         ends = np.array([self._pinned.get(row, (0.0, 0.0)) for row in range(len(program.rhs))])
         self._kept = _independent_rows(program, self._names, ends.max(axis=1))
         self.program, self.leeway = program.select(self._kept), ends[self._kept]
+        if problem.kets is not None:
+            self.program.fold = self._fold(problem.kets)
+
+    def _require_room(self) -> None:
+        problem, symmetry = self.problem, self.symmetry
+        firsts = [problem.observables[orbit[0]] for orbit in symmetry.observables]
+        rows = sum(1 + (o.pinned is None and -math.inf < o.low < o.high) for o in firsts)
+
+        def size(rows: int) -> Size:
+            return size_of(problem.blocks, symmetry, rows, problem.marginal is not None)
+
+        if not size(rows).fits:
+            most = bisect(range(1, rows), False, key=lambda count: not size(count).quick)
+            fewer = f"these blocks take {most:,} observables, or half as many with a tolerance"
+            raise size(rows).refusal(fewer if most else "the blocks must be smaller, or Alice's part of them")
 
     def pinning_cost(self, row_multipliers: Array) -> float:
         """What these multipliers lose, in nats, as each pinned row moves to the worse end of its interval."""
@@ -89,8 +119,7 @@ class Formulation:
 
     def _rotate(self, block: int, matrix: Array) -> Array:
         """The columns of `matrix`, which run over a block or its part inside Π, in the symmetric basis."""
-        alice = self.problem.blocks[block].alice
-        return (self.symmetry.basis.T @ matrix.reshape(len(matrix), alice, -1)).reshape(len(matrix), -1)
+        return _in_basis(self.symmetry.basis, matrix)
 
     def _split(self, parts: Mapping[int, Array]) -> dict[int, Array]:
         """An invariant operator's matrix on each cone."""
@@ -102,6 +131,25 @@ class Formulation:
                 if part.ndim == 1:  # it stays diagonal, and small entries must not drown in rounding
                     matrix = np.diag(matrix.diagonal().real)
             result |= {cone: matrix[np.ix_(group, group)] for cone, group in self.sectors[block].items()}
+        return result
+
+    def _lifted(self, element: Array) -> dict[int, Array]:
+        """The split of element ⊗ 1. It works on the few states of Alice's that the element touches."""
+        used, result = np.flatnonzero(element.any(axis=0)), {}
+        columns = np.flatnonzero(self.symmetry.basis[used].any(axis=0))
+        basis = self.symmetry.basis[np.ix_(used, columns)]
+        for block, sectors in zip(self.problem.blocks, self.sectors, strict=True):
+            sources, targets = (np.add.outer(x * block.bob, np.arange(block.bob)).ravel() for x in (used, columns))
+            overlaps = None if block.overlaps is None else block.overlaps[np.ix_(sources, sources)]
+            matrix = Block(len(used), block.bob, block.kept, overlaps).lift(element[np.ix_(used, used)])
+            if self.problem.symmetry is not None:
+                matrix = _in_basis(basis, dagger(_in_basis(basis, matrix)))
+            places = np.full(block.size, -1)
+            places[targets] = np.arange(len(targets))
+            for cone, group in sectors.items():
+                held = np.flatnonzero(places[group] >= 0)
+                result[cone] = np.zeros((len(group),) * 2, matrix.dtype)
+                result[cone][np.ix_(held, held)] = matrix[np.ix_(places[group[held]], places[group[held]])]
         return result
 
     def _add_observables(self) -> list[int]:
@@ -151,7 +199,7 @@ class Formulation:
             for unit in np.eye(space.length):
                 element = space.matrix(unit)
                 full = columns @ element @ dagger(columns)
-                matrices = self._split({b: block.lift(full) for b, block in enumerate(self.problem.blocks)})
+                matrices = self._lifted(full)
                 matrices |= {cone: sign * element for cone, sign in slacks.items()}
                 row = builder.row(matrices, {}, float(np.vdot(full, marginal.state).real))
                 self._names[row] = "Alice's state"
@@ -159,16 +207,72 @@ class Formulation:
         if budget:
             builder.row(budget, {builder.scalar(): 1.0}, marginal.distance)
 
+    def _add_folded_marginal(self) -> None:
+        """Tr_B ρ = τ_A in τ_A's eigenbasis, where each row keeps its own scale. The fold supplies the part inside Π."""
+        assert self.problem.marginal is not None
+        for cone, group in self.sectors[1].items():
+            space, columns = self._builder.cones[cone], self.symmetry.basis[:, group]
+            state = dagger(columns) @ self.problem.marginal.state @ columns
+            values, frame = eigh(state.real if space.real else state)
+            self._frames[cone] = frame
+            for unit, value in zip(np.eye(space.length), space.vector(np.diag(values.clip(0))), strict=True):
+                element = frame @ space.matrix(unit) @ dagger(frame)
+                row = self._builder.row({cone: element}, {}, float(value))
+                self._names[row] = "Alice's state"
+                self._marginal_rows.append((row, columns @ element @ dagger(columns)))
+
+    def _fold(self, kets: Array) -> Fold:
+        symmetry, (_, levels, kept) = self.symmetry, kets.shape
+        pieces: dict[int, dict[int, Array]] = defaultdict(dict)
+        for cone, group in self.sectors[0].items():
+            alice, level = np.divmod(group, kept)
+            columns = symmetry.basis[:, None, alice] * kets[:, :, level]
+            for far, states in self.sectors[1].items():
+                first = (symmetry.charges[alice[0]] + level[0] - symmetry.charges[states[0]]) % symmetry.order
+                if first < levels:
+                    piece = np.tensordot(dagger(symmetry.basis[:, states]), columns[:, first :: symmetry.order], 1)
+                    pieces[cone][far] = np.ascontiguousarray(piece.real if symmetry.real else piece)
+        program = self.program
+        rows, _ = program.scaled_rows([np.eye(cone.size) for cone in program.cones], np.ones(program.scalars.shape[1]))
+        later = rows[len(self._marginal_rows) :]
+        outside = {far: later[:, program.slices[far]][:, program.cones[far].diagonal] for far in self._frames}
+        return Fold(pieces, self._frames, outside)
+
+    @cached_property
+    def _effects(self) -> list[tuple[Array, Array]]:
+        """One effect of each orbit, with its coupling."""
+        return [
+            self._realised(a.block, [a.effects[z], a.couplings[z] if a.couplings else np.zeros_like(a.effects[z])])
+            for a, orbits in zip(self.problem.announcements, self.symmetry.effects, strict=True)
+            for z, _ in orbits
+        ]
+
+    def _realised(self, index: int, pair: Sequence[Array]) -> tuple[Array, Array]:
+        """Operators on Π in the symmetric basis.
+
+        If any of the symmetry's reflections fixes them, a phase for each cone, which no entropy sees, makes them real.
+        """
+        symmetry, block = self.symmetry, self.problem.blocks[index]
+        both = np.array([self._rotate(index, dagger(self._rotate(index, matrix))) for matrix in pair])
+        charges = np.add.outer(symmetry.charges, np.arange(block.kept)).ravel() % symmetry.order
+        for turns in range(symmetry.order):
+            phases = np.exp(1j * np.pi * turns / symmetry.order * charges)
+            turned = phases.conj()[:, None] * both * phases
+            if np.abs(turned.imag).max() < 1e-14:
+                return turned[0].real, turned[1].real
+        return both[0], both[1]
+
     def terms(self, kappa: float = math.inf) -> list[Entropy]:
         """Σ_z S(A_z ρ A_z†) − S(BρB†), where A_z†A_z is effect z and B†B is their sum."""
-        terms = []
+        order = max((len(effect) for effect, _ in self._effects), default=0)
+        shrunk = (effect - coupling / kappa for effect, coupling in self._effects)
+        terms, roots = [], iter(side_by_side(square_root, shrunk, order))
         for announcement, orbits in zip(self.problem.announcements, self.symmetry.effects, strict=True):
             index = announcement.block
             inside = self.problem.blocks[index].inside
             stacks: dict[int, list[Array]] = defaultdict(list)
-            for z, count in orbits:
-                effect = self._rotate(index, dagger(self._rotate(index, announcement.shrunk(z, kappa))))
-                root = square_root(effect.real if np.abs(effect.imag).max() < 1e-14 else effect)
+            for _, count in orbits:
+                root = next(roots)
                 padded = np.zeros((len(root), len(inside)), root.dtype)
                 padded[:, inside] = root
                 kraus = {cone: padded[:, group] for cone, group in self.sectors[index].items()}

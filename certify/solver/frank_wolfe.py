@@ -13,6 +13,7 @@ from certify.solver.barrier import Progress, Solution
 from certify.solver.formulation import Formulation
 from certify.solver.linear_sdp import LinearSdp, NoSolution, choose_backends
 from certify.solver.newton import entropy
+from certify.solver.pace import Pace
 from certify.solver.problem import Array, Problem, dagger
 from certify.solver.program import Program
 from certify.solver.spectral import eigh, svd
@@ -87,13 +88,14 @@ def solve(problem: Problem, progress: Progress) -> Solution:
     progress(reason)
     try:
         descent = _Descent(problem, backends)
-        best, tangent_point = -math.inf, descent.blocks
+        best, tangent_point, pace = -math.inf, descent.blocks, Pace(progress)
         for iteration in range(1, ITERATIONS + 1):
             blocks, bound = descent.blocks, descent.step()
             if bound > best:
                 best, tangent_point = bound, blocks
             value = descent.value(descent.blocks, descent.scalars)
-            progress(f"Frank-Wolfe: iteration {iteration}, estimated gap {(value - best) / math.log(2):.0e} bits")
+            message = f"Frank-Wolfe: iteration {iteration}, estimated gap {(value - best) / math.log(2):.0e} bits"
+            pace.report(message, ITERATIONS - iteration)
             if value - best < TOLERANCE:
                 break
         progress("solving the linearised dual")

@@ -10,13 +10,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
+from certify.solver.cores import scipy_linalg, side_by_side
 from certify.solver.problem import Array, dagger
 from certify.solver.program import Cone, Entropy, Program
 from certify.solver.row_space import RowSpace
-from certify.solver.spectral import svd
+from certify.solver.spectral import singular_values, svd
 
 NEGLIGIBLE = 1e-60  # entries that should be 0 shrink at every step, and would end as subnormal numbers, which are slow
 
@@ -36,7 +38,7 @@ class Spectrum:
 
     def __init__(self, term: Entropy, factors: Sequence[Array]) -> None:
         self.weight = term.weight
-        _, roots, right = svd(np.hstack([kraus @ factors[cone] for cone, kraus in term.kraus.items()]), full=False)
+        _, roots, right = svd(term.image(factors), full=False)
         self.x = x = roots * roots
         self.x_log_x = x * np.log(np.maximum(x, 1e-300))
         self.curvature = curvature(x)
@@ -59,7 +61,17 @@ class Spectrum:
 
 def entropy(terms: Sequence[Entropy], factors: Sequence[Array]) -> float:
     """The objective at the blocks F F†."""
-    return -sum(term.weight * float(Spectrum(term, factors).x_log_x.sum()) for term in terms)
+
+    def value(term: Entropy) -> float:
+        x = singular_values(term.image(factors)) ** 2
+        return -term.weight * float((x * np.log(np.maximum(x, 1e-300))).sum())
+
+    return sum(side_by_side(value, terms, _order(terms)))
+
+
+def _order(terms: Sequence[Entropy]) -> int:
+    """The size of the largest term's matrix."""
+    return max((len(kraus) for term in terms for kraus in term.kraus.values()), default=0)
 
 
 @dataclass(frozen=True)
@@ -79,6 +91,7 @@ class Linearisation:
         self.program, self.scalars, self.factors = program, scalars, list(factors)
         self.diagonal = np.zeros(program.length)  # an upper bound on the Hessian, where one term acts on a cone
         self.seen = [self._align(index) for index in range(len(program.cones))]
+        self._order = _order(program.terms)
         self._prepared: dict[tuple[float, bool], tuple[Map, Map, RowSpace]] = {}
         self._expand()
         if program.reward is not None:
@@ -106,7 +119,7 @@ class Linearisation:
 
     def _expand(self) -> None:
         """Set the objective's spectra, value and gradient."""
-        self.spectra = [Spectrum(term, self.seen) for term in self.program.terms]
+        self.spectra = side_by_side(lambda term: Spectrum(term, self.seen), self.program.terms, self._order)
         self.entropy = -sum(s.weight * float(s.x_log_x.sum()) for s in self.spectra)
         self.gradient = self._gather(
             (index, (w * (-s.weight * s.x_log_x)) @ dagger(w)) for s in self.spectra for index, w in s.vectors.items()
@@ -118,11 +131,15 @@ class Linearisation:
         sums: dict[int, Array] = {}
         for index, corner in corners:
             if index not in sums:
-                sums[index] = np.zeros((program.cones[index].size,) * 2, complex)
-            sums[index][: len(corner), : len(corner)] += corner
+                sums[index] = np.zeros((program.cones[index].size,) * 2, program.cones[index].c.dtype)
+            sums[index][: len(corner), : len(corner)] += corner.real if program.cones[index].real else corner
         for index, matrix in sums.items():
             result[program.slices[index]] = program.cones[index].vector(matrix)
         return result
+
+    def moved(self, roots: Sequence[Array], shrink: float) -> list[Array]:
+        """The factors after a step, given a root of each 1 + D and the factor by which μ shrinks."""
+        return [factor @ root for factor, root in zip(self.factors, roots, strict=True)]
 
     def hessian(self, direction: Array, mu: float) -> Array:
         program = self.program
@@ -130,13 +147,15 @@ class Linearisation:
         result[program.scalar_slice] += (self.diagonal * direction)[program.scalar_slice]
         active = {index for spectrum in self.spectra for index in spectrum.vectors}
         moves = {index: program.cones[index].matrix(direction[program.slices[index]]) for index in active}
-        corners = []
-        for spectrum in self.spectra:
+
+        def corners(spectrum: Spectrum) -> list[tuple[int, Array]]:
             vectors = spectrum.vectors.items()
             inner = sum(dagger(w) @ moves[index][: len(w), : len(w)] @ w for index, w in vectors)
             inner = inner * (-spectrum.weight * spectrum.curvature)
-            corners += [(index, w @ inner @ dagger(w)) for index, w in vectors]
-        return result + self._gather(corners)
+            return [(index, w @ inner @ dagger(w)) for index, w in vectors]
+
+        order = self._order // 2  # these products are quicker than a factorisation
+        return result + self._gather(chain.from_iterable(side_by_side(corners, self.spectra, order)))
 
     def _whitening(self, mu: float, exact: bool) -> tuple[Map, Map]:
         """v ↦ C⁻¹v and v ↦ C⁻ᵀv, along the last axis, for a preconditioner C Cᵀ."""
@@ -144,9 +163,7 @@ class Linearisation:
         if not exact:
             return (lambda v: v * scale), (lambda v: v * scale)
 
-        from scipy.linalg import solve_triangular
-
-        triangles = []
+        solve_triangular, triangles = scipy_linalg().solve_triangular, []
         for group in coupled_cones(self.program):
             span = slice(self.program.slices[group[0]].start, self.program.slices[group[-1]].stop)
             triangles.append((span, self._cholesky(group, span, mu)))

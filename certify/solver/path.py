@@ -8,11 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from certify.solver.folded_newton import FoldedLinearisation
 from certify.solver.newton import Linearisation, Step, coupled_cones
-from certify.solver.problem import Array, Iterate
+from certify.solver.pace import decades
+from certify.solver.problem import Array, Iterate, dagger
 from certify.solver.program import Program
 
 START = 0.1  # the eigenvalues of a cold start
@@ -23,9 +27,30 @@ SHORT = 0.25  # a stride below this share of the cut is short
 COSTLY = 0.1  # after a short stride, a residual that costs this share of the barrier goes first
 ROUNDING = 1e-15  # of a row's value, relative to its terms
 LEAST_RESIDUAL = 1e-28
+MANY_SIGNALS = 25
+EARLY_MU, EARLY_RESIDUAL = 1e-2, 1e-13  # where a residual that goes first is removed, and how far
 EXACT_LIMIT = 2600  # the most coupled unknowns whose Hessian is worth factoring
 
 Expansion = Callable[[Program, Sequence[Array], Array], Linearisation]
+
+
+class Manner(NamedTuple):
+    """The order of a stride's arc, and the least share of its expected size that an eigenvalue keeps on it."""
+
+    order: int
+    slack: float
+    residual_first: bool = False
+
+
+def _manner(program: Program) -> Manner:
+    """A folded program costs more to linearise than to solve again, so longer arcs pay.
+
+    With many signals, τ_A has eigenvalues of every size. Each bends the path as the residual passes it, but hardly at
+    all while μ is large.
+    """
+    if program.fold is None:
+        return Manner(2, 0.5)
+    return Manner(4, 0.25, sum(map(len, program.fold.frames.values())) >= MANY_SIGNALS)
 
 
 class Stalled(Exception):
@@ -33,8 +58,10 @@ class Stalled(Exception):
 
 
 class Path:
-    def __init__(self, program: Program, start: Iterate | None = None, expansion: Expansion = Linearisation) -> None:
-        self.program, self._expansion = program, expansion
+    def __init__(self, program: Program, start: Iterate | None = None, expansion: Expansion | None = None) -> None:
+        self.program = program
+        self._expansion = expansion or (Linearisation if program.fold is None else FoldedLinearisation)
+        self._manner = _manner(program)
         self.steps = 0
         lengths = [sum(program.cones[index].length for index in group) for group in coupled_cones(program)]
         self._may_factor, self._exact = max(lengths, default=0) <= EXACT_LIMIT, False
@@ -81,6 +108,10 @@ class Path:
         """Estimates of how far the dual value is below the optimum: the barrier's share, and the residual's."""
         return self.point.mu * self.program.degree, abs(float(self.point.multipliers @ self.point.miss))
 
+    def way_left(self, goal: float) -> float:
+        """The powers of ten by which the gap and the residual have yet to fall, if the gap is to reach `goal`."""
+        return decades(sum(self.gaps), goal) + decades(self.residual, EARLY_RESIDUAL)
+
     def move_to(self, point: Iterate) -> None:
         """Go back to an earlier point, or take note of a change in the program's objective."""
         self.point, self._linearised, self._nearby = point, None, None
@@ -118,10 +149,8 @@ class Path:
 
     def _take(self, direction: Array, multipliers: Array, mu: float, miss: Array) -> None:
         # Any root of 1 + D serves. D's spectrum is clustered, so its eigenvectors are a poor way to one.
-        factors = [
-            factor @ np.linalg.cholesky(np.eye(len(move)) + move)
-            for factor, move in zip(self.local.factors, self._split(direction), strict=True)
-        ]
+        roots = [np.linalg.cholesky(np.eye(len(move)) + move) for move in self._split(direction)]
+        factors = self.local.moved(roots, mu / self.point.mu)
         scalars = self.point.scalars * (1 + direction[self.program.scalar_slice])
         self.move_to(Iterate(factors, scalars, multipliers, mu, miss))
 
@@ -147,27 +176,36 @@ class Path:
         if np.abs(self._changes(step.direction)).max() <= SLIGHT:
             self._take(step.direction, step.multipliers, self.point.mu, none)
 
-    def _bend(self, tangent: Array, mu_cut: float) -> Step:
-        """The path's second-order term: what the tangent leaves out of XS = μ, where S is the dual slack."""
+    def _arc(self, tangent: Step, mu_cut: float) -> list[Step]:
+        """The path's Taylor terms. Each makes up for what those before leave out of XS = μ, with S the dual slack."""
         program, mu = self.program, self.point.mu
-        squares = [cone.vector(move @ move) for cone, move in zip(program.cones, self._split(tangent), strict=True)]
-        pull = mu * (np.concatenate([*squares, tangent[program.scalar_slice] ** 2]) + mu_cut * tangent)
-        return _finite(self.local.minimise(mu, -pull, np.zeros(len(program.rhs)), self._exact, 30))
+        terms, moves, slacks = [tangent], [], []
+        pulls = [*(-mu_cut * np.eye(cone.size) for cone in program.cones), np.full(program.scalars.shape[1], -mu_cut)]
+        while len(terms) < self._manner.order:
+            moves.append([*self._split(terms[-1].direction), terms[-1].direction[program.scalar_slice]])
+            slacks.append([pull - move for pull, move in zip(pulls, moves[-1], strict=True)])
+            pairs = list(zip(moves, slacks[::-1], strict=True))
+            products = [reduce(np.add, (x[k] @ s[k] for x, s in pairs)) for k in range(len(program.cones))]
+            pulls = [*(-(p + dagger(p)) / 2 for p in products), -reduce(np.add, (x[-1] * s[-1] for x, s in pairs))]
+            pull = np.concatenate([*(cone.vector(p) for cone, p in zip(program.cones, pulls, strict=False)), pulls[-1]])
+            terms.append(_finite(self.local.minimise(mu, -mu * pull, np.zeros(len(program.rhs)), self._exact, 30)))
+        return terms
 
     def advance(self, mu_cut: float, miss_cut: float) -> float:
         """Follow an arc along the path to cut μ and the residual by these fractions; return the share achieved."""
         if self._nearby is not None:
             (self.point, self._linearised), self._nearby = self._nearby, None
         point = self.point
-        tangent = self._direction(point.mu * (1 - mu_cut), point.miss * (1 - miss_cut))
-        bend = self._bend(tangent.direction, mu_cut)
-        length = REACH / np.abs(self._changes(tangent.direction)).max(initial=REACH)
+        arc = self._arc(self._direction(point.mu * (1 - mu_cut), point.miss * (1 - miss_cut)), mu_cut)
+        length = REACH / np.abs(self._changes(arc[0].direction)).max(initial=REACH)
         # On the path, an eigenvalue shrinks no faster than μ or the residual.
         while not self._keeps(
-            direction := length * (tangent.direction + length * bend.direction), (1 - length * CUT) / 2
+            direction := _along([term.direction for term in arc], length), (1 - length * CUT) * self._manner.slack
         ):
             length *= 0.85
-        multipliers = point.multipliers + length * (tangent.multipliers - point.multipliers + length * bend.multipliers)
+        multipliers = point.multipliers + _along(
+            [arc[0].multipliers - point.multipliers, *(t.multipliers for t in arc[1:])], length
+        )
         self._take(direction, multipliers, point.mu * (1 - length * mu_cut), point.miss * (1 - length * miss_cut))
         return float(length)
 
@@ -176,7 +214,16 @@ class Path:
         barrier, relaxation = self.gaps
         # A costly residual bends the path sharply, which short strides betray. Then it goes first.
         wait = not self.exhausted and relaxation > barrier * (1 if self._stride > SHORT else COSTLY)
-        self._stride = self.advance(0.0 if wait else CUT, 0.0 if self.exhausted else CUT)
+        hold = self.exhausted
+        if self._manner.residual_first and self.point.mu < EARLY_MU:
+            wait = wait or self.residual > EARLY_RESIDUAL
+            hold = hold or (not wait and relaxation < COSTLY * barrier)
+        self._stride = self.advance(0.0 if wait else CUT, 0.0 if hold else CUT)
+
+
+def _along(terms: Sequence[Array], length: float) -> Array:
+    """Σ length^k · terms[k − 1]."""
+    return length * (terms[0] + _along(terms[1:], length) if len(terms) > 1 else terms[0])
 
 
 def _finite(step: Step) -> Step:

@@ -125,6 +125,9 @@ class Problem:
     The trace lies in [1 − weight, 1]. With `tail`, the blocks reach past Π, and each of `rays` may be added
     to the observables' values with any nonnegative factor. `ceiling` is the largest entropy any state has.
     `consistent` says that some state is known to meet the constraints. `start` is a point inside them to solve from.
+
+    With `kets`, the tail is folded: the blocks are Π's range and one state for all that is far from it, and `kets`
+    holds ⟨k|Bob's n-th state for Alice's i⟩ at [i, k, n]. A symmetry turns ⟨k| as it does his k-th state.
     """
 
     blocks: Sequence[Block]
@@ -139,6 +142,7 @@ class Problem:
     rays: Sequence[Mapping[int, float]] = ()
     symmetry: Symmetry | None = None
     start: Iterate | None = None
+    kets: Array | None = None
 
 
 @dataclass(frozen=True)

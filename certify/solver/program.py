@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from certify.solver.fold import Fold
 from certify.solver.problem import Array, dagger
 
 
@@ -75,12 +76,17 @@ class Entropy:
     weight: float
     kraus: Mapping[int, Array]
 
+    def image(self, factors: Sequence[Array]) -> Array:
+        """A factor of the entropy's argument, where X_b = F_b F_b†."""
+        return np.hstack([kraus @ factors[cone] for cone, kraus in self.kraus.items()])
+
 
 @dataclass
 class Program:
     """Row r reads Σ_b Tr A_rb X_b + scalars[r] · s = rhs[r].
 
     `reward` names a scalar s and the slope c(s) > 0 of a concave function that the objective subtracts.
+    With a `fold`, the rows also see what the blocks imply past Π.
     """
 
     cones: list[Cone]
@@ -89,6 +95,7 @@ class Program:
     rhs: Array
     terms: list[Entropy] = field(default_factory=list)
     reward: tuple[int, Callable[[float], float]] | None = None
+    fold: Fold | None = None
 
     def __post_init__(self) -> None:
         ends = np.cumsum([0, *(cone.length for cone in self.cones), self.scalars.shape[1]])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from certify.solver.cores import scipy_linalg
 from certify.solver.problem import Array
 
 LARGE = 2**16  # entries; below this, importing SciPy costs more than it saves
@@ -21,9 +22,7 @@ class RowSpace:
         if rows.size < LARGE:
             self._columns, self._triangle = np.linalg.qr(rows.T)
             return
-        from scipy.linalg.lapack import dgeqrt
-
-        self._columns, mixing, _ = dgeqrt(count, rows.T, overwrite_a=True)
+        self._columns, mixing, _ = scipy_linalg().lapack.dgeqrt(count, rows.T, overwrite_a=True)
         top = self._columns[:count]
         self._triangle = np.triu(top)
         top[:] = np.tril(top, -1) + np.eye(count)

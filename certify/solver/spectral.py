@@ -9,22 +9,45 @@ from __future__ import annotations
 
 import numpy as np
 
-from certify.solver.problem import Array
+from certify.solver.cores import scipy_linalg
+from certify.solver.problem import Array, dagger
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     try:
         return np.linalg.eigh(matrix)
     except np.linalg.LinAlgError:
-        import scipy.linalg
-
-        return scipy.linalg.eigh(matrix, driver="ev", check_finite=False)
+        return scipy_linalg().eigh(matrix, driver="ev", check_finite=False)
 
 
 def svd(matrix: Array, full: bool) -> tuple[Array, Array, Array]:
     try:
         return np.linalg.svd(matrix, full_matrices=full)
     except np.linalg.LinAlgError:
-        import scipy.linalg
+        return scipy_linalg().svd(matrix, full_matrices=full, lapack_driver="gesvd", check_finite=False)
 
-        return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd", check_finite=False)
+
+def singular_values(matrix: Array) -> Array:
+    try:
+        return np.linalg.svd(matrix, compute_uv=False)
+    except np.linalg.LinAlgError:
+        return svd(matrix, full=False)[1]
+
+
+def least_eigenvalue(matrix: Array, metric: Array | None = None) -> float:
+    """The largest s with matrix ⪰ s · metric, which is 1 by default and never less.
+
+    Accurate even when the diagonal spans many orders of magnitude, unlike `eigvalsh` on the matrix itself.
+    """
+    unit = np.eye(len(matrix)) if metric is None else metric
+    for shift in 10.0 ** np.arange(-10, 12, 2):
+        shifted = matrix + shift * unit
+        scale = 1 / np.sqrt(np.abs(shifted.diagonal().real) + 1e-300)
+        try:
+            triangle = np.linalg.cholesky(shifted * np.outer(scale, scale))
+        except np.linalg.LinAlgError:
+            continue
+        inverse = np.linalg.inv(dagger(triangle)) * scale[:, None]
+        square = inverse @ dagger(inverse) if metric is None else dagger(inverse) @ metric @ inverse
+        return float(1 / np.linalg.eigvalsh(square)[-1] - shift)
+    return float(np.linalg.eigvalsh(matrix)[0])

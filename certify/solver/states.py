@@ -14,6 +14,7 @@ from certify.errors import Infeasible, SolverError
 from certify.solver import barrier
 from certify.solver.barrier import BREAKDOWNS, NEAR
 from certify.solver.formulation import Formulation
+from certify.solver.pace import Pace, decades
 from certify.solver.path import Path
 from certify.solver.problem import Array, Fit, Observable, Problem, Progress, dagger
 from certify.solver.spectral import eigh
@@ -154,11 +155,12 @@ def fit_and_start(problem: Problem, progress: Progress) -> Fit:
     The search stops once it is within the pinned intervals. That leaves an interior where their midpoints have none.
     """
     formulation, path = _start(problem)
-    leeway = formulation.leeway.min(axis=1)
+    leeway, pace = formulation.leeway.min(axis=1), Pace(progress)
     allowed = np.where(leeway > 0, np.maximum(leeway, ROUNDING), NEARLY_MET if leeway.any() else 10 * ROUNDING)
 
     def enough(path: Path) -> bool:
-        progress(f"looking for a state that fits the statistics: step {path.steps}, miss {path.residual:.0e}")
+        message = f"looking for a state that fits the statistics: step {path.steps}, miss {path.residual:.0e}"
+        pace.report(message, decades(path.residual, float(allowed.max())))
         return bool((np.abs(path.point.miss) <= allowed).all()) and _current(formulation, path).miss() <= NEARLY_MET
 
     _close(path, enough)

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from certify.arrayfiles.packing import pack
+from certify.solver.fold import least_folded
 from certify.solver.formulation import Multipliers, square_root
 from certify.solver.frames import Frame, exactly_invariant
-from certify.solver.problem import Array, Problem, continuity, dagger
+from certify.solver.problem import Array, Problem, continuity
+from certify.solver.spectral import least_eigenvalue
 from certify.solver.tail import choose_s0, slope
 
 
@@ -41,21 +43,6 @@ def tangent(frame: Frame, effects: Sequence[Array], state: Array, caution: float
     blocks, spectra = frame.diagonalise(isometry, t, floor, caution)
     middle = np.diag(np.log2(t)) - frame.orbit_sum(blocks, [np.log2(d) for d in spectra])
     return frame.fields(factor, t, blocks, spectra), frame.plane(factor, middle)
-
-
-def least_eigenvalue(matrix: Array) -> float:
-    """Accurate even when the diagonal spans many orders of magnitude, unlike `eigvalsh` on the matrix itself."""
-    identity = np.eye(len(matrix))
-    for shift in 10.0 ** np.arange(-10, 12, 2):
-        shifted = matrix + shift * identity
-        scale = 1 / np.sqrt(np.abs(shifted.diagonal().real) + 1e-300)
-        try:
-            triangle = np.linalg.cholesky(shifted * np.outer(scale, scale))
-        except np.linalg.LinAlgError:
-            continue
-        inverse = np.linalg.inv(dagger(triangle)) * scale[:, None]
-        return float(1 / np.linalg.eigvalsh(inverse @ dagger(inverse))[-1] - shift)
-    return float(np.linalg.eigvalsh(matrix)[0])
 
 
 def _admissible(problem: Problem, multipliers: Multipliers) -> tuple[Array, Array]:
@@ -111,10 +98,9 @@ def make_dual(problem: Problem, candidate: Candidate, caution: float = 1.0) -> D
         for index, spill in observable.spill.items():
             slacks[index] -= np.diag(abs(multiplier) * spill)
             sizes[index] += abs(multiplier) * spill
-    shift = min(
-        least_eigenvalue(slack - np.diag((price * (1 + 1e-15)) * ~block.inside + 5e-16 * caution * size))
-        for slack, size, block in zip(slacks, sizes, problem.blocks, strict=True)
-    )
+    for slack, size, block in zip(slacks, sizes, problem.blocks, strict=True):
+        slack -= np.diag((price * (1 + 1e-15)) * ~block.inside + 5e-16 * caution * size)
+    shift = min(map(least_eigenvalue, slacks)) if problem.kets is None else least_folded(problem.kets, *slacks)
     shift -= 1e-12 * caution**2 + 1e-6 * abs(shift)
 
     dual: dict[str, Any] = {"minorants": minorants, "y": pack(y)}

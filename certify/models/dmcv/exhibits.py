@@ -11,19 +11,21 @@ import numpy as np
 
 from certify.doors.proving import working_precision
 from certify.doors.statements import GROSS, STALE_COUNTS, Link, Measured, require_within_limits
-from certify.errors import Infeasible
+from certify.errors import Infeasible, TooLarge
 from certify.models.common import double
 from certify.models.dmcv import constraints, geometry, moments, outcomes
 from certify.models.dmcv.channels import Channel, gaussian_channels
-from certify.models.dmcv.problem import problem_of
+from certify.models.dmcv.problem import problem_of, program_size
 from certify.solver import states
-from certify.solver.problem import Array, Fit, Observable, Problem, Progress
+from certify.solver.problem import Array, Block, Fit, Observable, Problem, Progress
+from certify.solver.size import size_of
 from proofs.errors import InputError
 
 FIT_CUTOFFS = (4, 8, 16, 32)
 LARGEST_FIT = 140  # a dimension past which no second cutoff is tried
 LEAST_ATTACK_CUTOFF = 6
 SCREEN_CUTOFF = 4  # the tail reduction's constraints are nearly exact at any cutoff
+NO_ROOM = "no Gaussian channel explains all the statistics, and a search for a state would need too much memory"
 STANDARD_ERRORS = 5.5  # a little fewer than the verifier admits
 
 
@@ -49,7 +51,10 @@ def exact_problem(link: Link, cutoff: int) -> Problem:
 
 def attack_problems(link: Link) -> Iterator[Problem]:
     wanted = (max(link.cutoff, LEAST_ATTACK_CUTOFF), *FIT_CUTOFFS)
-    return (exact_problem(link, cutoff) for cutoff in _cutoffs(link, wanted))
+    first, *more = _cutoffs(link, wanted)
+    if not (size := program_size(replace(link, cutoff=first, tail=False))).fits:
+        raise size.refusal("that is for the attack, so ask for the lower bound alone")
+    return (exact_problem(link, cutoff) for cutoff in (first, *more))
 
 
 class Search:
@@ -117,7 +122,10 @@ class Search:
 
     def problem(self, cutoff: int, slack: float = 0.0, limited: bool = False) -> Problem:
         """The exact problem, with the counts as constraints and, if `limited`, a Shannon limit below the leak."""
-        base, size = exact_problem(self.link, cutoff), cutoff + 1
+        size, count = cutoff + 1, len(self.betas)
+        if not (needed := size_of([Block(count, size, size)], None, 2 * self.expected.size)).fits:
+            raise needed.refusal("that is for a fitting state")
+        base = exact_problem(self.link, cutoff)
         kept = outcomes.region_blocks(self.link, self.betas, cutoff)
         cells = np.concatenate([kept, np.eye(size) - kept.sum(axis=0, keepdims=True)])
         extra = []
@@ -157,6 +165,14 @@ def find_fit(link: Link, centred: bool, progress: Progress) -> Fit:
 
     progress("looking for a state that fits the statistics")
     cutoffs = list(_cutoffs(link, FIT_CUTOFFS))
+    try:
+        return _fit_by_state(search, channels, cutoffs)
+    except TooLarge:
+        return replace(channels[0].fit() if channels else Fit(), notes=[NO_ROOM])
+
+
+def _fit_by_state(search: Search, channels: Sequence[Channel], cutoffs: Sequence[int]) -> Fit:
+    link = search.link
     if channels:
         partial_fit, needed = channels[0].fit(), FIT_CUTOFFS[0] + 20 * channels[0].thermal_photons
     else:

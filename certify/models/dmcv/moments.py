@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -103,6 +104,7 @@ def quadratures(link: Optics, amplitudes: Array) -> list[Quadrature]:
     return found
 
 
+@lru_cache(maxsize=256)
 def weight_dual(box: Box, cutoff: int) -> tuple[tuple[Fraction, ...], Fraction]:
     """The (w₀, w₁, w₂) that gives the least bound on the weight past the cutoff, and that bound.
 

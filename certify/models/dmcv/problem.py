@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,14 @@ from certify.solver.problem import (
     Block,
     Marginal,
     Problem,
+    Symmetry,
     continuity,
     dagger,
     projection_distance,
 )
+from certify.solver.size import Size, size_of
+
+MOST_UNFOLDED = 250  # states of Alice and Bob together
 
 
 def alice_state(amplitudes: Array, probabilities: Array) -> Array:
@@ -51,30 +56,67 @@ def announcement(link: Link, betas: Array, a: int = 0) -> Announcement:
     return Announcement(assemble(effects), 0, assemble(couplings))
 
 
-def state_blocks(link: Link, betas: Array, state: Array) -> list[Block]:
-    """For the tail, enough further states to hold every signal's subspace, and one that stands for all the rest."""
-    kept = link.cutoff + 1
-    if not link.tail:
-        return [Block(len(betas), kept, kept, fock.overlaps(list(betas), kept))]
+def tail_levels(link: Link, betas: Array, state: Array) -> int:
+    """How many of Bob's states hold every signal's subspace, and at least one more."""
     # What is left out couples through Y, which grows as the inverse root of τ_A's least eigenvalue.
     neglected = float(np.clip(1e-2 * math.sqrt(max(np.linalg.eigvalsh(state)[0], 0)), 1e-11, 1e-7))
-    levels = max(fock.support(float(np.abs(betas).max()), link.cutoff, neglected), kept + 1)
-    overlaps = fock.extended_overlaps(list(betas), kept, levels)
-    return [Block(len(betas), levels, kept, overlaps), Block(len(betas), 1, 0)]
+    return max(fock.support(float(np.abs(betas).max()), link.cutoff, neglected), link.cutoff + 2)
 
 
-def problem_of(link: Link, projected: bool = True) -> Problem:
+def _worth_folding(link: Link, betas: Array, state: Array) -> bool:
+    """Explicit levels keep more digits of a tiny tail, and are about as quick while there are few of them."""
+    levels = tail_levels(link, betas, state) if link.tail else 0
+    return len(betas) * levels > MOST_UNFOLDED and levels > 1.5 * (link.cutoff + 1)
+
+
+def block_shapes(link: Link, betas: Array, state: Array, folded: bool = False) -> list[Block]:
+    """The tail has a state that stands for all that is far from Π and, unless it is folded, the levels up to there."""
+    kept = link.cutoff + 1
+    levels = tail_levels(link, betas, state) if link.tail and not folded else kept
+    return [Block(len(betas), levels, kept), *[Block(len(betas), 1, 0)] * link.tail]
+
+
+def state_blocks(link: Link, betas: Array, state: Array, folded: bool = False) -> list[Block]:
+    first, *far = block_shapes(link, betas, state, folded)
+    if first.bob == first.kept:
+        return [replace(first, overlaps=fock.overlaps(list(betas), first.kept)), *far]
+    return [replace(first, overlaps=fock.extended_overlaps(list(betas), first.kept, first.bob)), *far]
+
+
+def _observable_count(link: Link, amplitudes: Array, weighted: bool) -> int:
+    return 2 * len(moments.boxes(link)) + (0 if weighted else len(moments.quadratures(link, amplitudes)))
+
+
+def symmetry_of(link: Link, projected: bool = True) -> Symmetry | None:
+    amplitudes, probabilities = geometry.signals(link.source)
+    points = np.column_stack([amplitudes, displacements(link, amplitudes)])
+    found = find_symmetry(
+        points, constraints.invariants(link, probabilities), geometry.announced(link.key_map), link.direct
+    )
+    count = _observable_count(link, amplitudes, projected and not link.tail)
+    return constraints.with_orbits(found, link, amplitudes, count)
+
+
+def program_size(link: Link, may_fold: bool = True) -> Size:
+    """The size of `problem_of`'s program, at a small part of the cost."""
+    amplitudes, probabilities = geometry.signals(link.source)
+    betas, state, symmetry = displacements(link, amplitudes), alice_state(amplitudes, probabilities), symmetry_of(link)
+    blocks = block_shapes(link, betas, state, may_fold and _worth_folding(link, betas, state))
+    orbits = _observable_count(link, amplitudes, not link.tail) if symmetry is None else len(symmetry.observables)
+    return size_of(blocks, symmetry, 2 * orbits + 2)
+
+
+def problem_of(link: Link, projected: bool = True, may_fold: bool = True) -> Problem:
     """The problem of the link's reduction. Unless `projected`, no weight lies outside Π."""
     amplitudes, probabilities = geometry.signals(link.source)
     betas, state = displacements(link, amplitudes), alice_state(amplitudes, probabilities)
-    blocks, weighted = state_blocks(link, betas, state), projected and not link.tail
+    folded = may_fold and _worth_folding(link, betas, state)
+    blocks, weighted = state_blocks(link, betas, state, folded), projected and not link.tail
     weight = moments.weight(link, probabilities, moments.boxes(link)) if weighted else 0.0
     distance = projection_distance(weight)
     observables = constraints.photon_numbers(link, blocks, probabilities, not weighted)
     if not weighted:
         observables += constraints.quadratures(link, blocks, amplitudes, probabilities)
-    points, data = np.column_stack([amplitudes, betas]), constraints.invariants(link, probabilities)
-    symmetry = find_symmetry(points, data, geometry.announced(link.key_map), link.direct)
     return Problem(
         blocks=blocks,
         announcements=[announcement(link, betas, a) for a in range(link.key_map.announcements)],
@@ -86,5 +128,6 @@ def problem_of(link: Link, projected: bool = True) -> Problem:
         correction=0.0 if link.commuting else continuity(distance, link.symbols),
         tail=link.tail,
         rays=constraints.rays(link) if link.tail else (),
-        symmetry=with_stored(constraints.with_orbits(symmetry, link, amplitudes, len(observables)), link),
+        symmetry=with_stored(symmetry_of(link, projected), link),
+        kets=displaced_kets(betas, link.cutoff) if folded else None,
     )

@@ -17,7 +17,8 @@ from certify.doors.statements import Group, Link, Measured
 from certify.errors import Infeasible
 from certify.models.dmcv import fock, geometry, moments
 from certify.models.dmcv.outcomes import direct_sum, displacements
-from certify.models.dmcv.problem import problem_of
+from certify.models.dmcv.problem import problem_of, symmetry_of
+from certify.models.dmcv.unfolding import solve_closely
 from certify.solver.barrier import Solution
 from certify.solver.problem import Array, Problem, Progress
 from certify.solver.witness import Candidate, make_dual
@@ -27,18 +28,24 @@ FARTHEST = 0.05  # of a centre from the copy
 RAISES = (0.003, 0.01, 0.03, 0.1, 0.3)
 
 
+def solved_link(link: Link) -> Link:
+    """The stand-in, or the link itself if it needs none or has none."""
+    large = link.tail and link.source.states >= FEWEST_SIGNALS and symmetry_of(link) is None
+    other = symmetric_link(link) if large else None
+    return link if other is None or symmetry_of(other) is None else other
+
+
 def solve_link(
     link: Link, solve: Callable[[Problem, Progress], Solution], real: Problem, progress: Progress
 ) -> Solution:
     """The solution of `real`, the link's problem: through a stand-in where that saves many minutes."""
-    large = link.tail and real.symmetry is None and link.source.states >= FEWEST_SIGNALS
-    other = symmetric_link(link) if large else None
-    if other is None or (problem := problem_of(other)).symmetry is None:
-        return solve(real, progress)
+    if (other := solved_link(link)) is link:
+        return solve_closely(link, solve, real, progress)
+    problem = problem_of(other, may_fold=real.kets is not None)
     try:
-        found = solve(problem, progress)
+        found = solve_closely(other, solve, problem, progress)
     except Infeasible:
-        return solve(real, progress)
+        return solve_closely(link, solve, real, progress)
 
     amplitudes, levels = geometry.signals(link.source)[0], link.cutoff + 1
     pairs = zip(displacements(link, amplitudes), displacements(other, amplitudes), strict=True)

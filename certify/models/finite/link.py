@@ -13,7 +13,8 @@ from certify.models.common import double
 from certify.models.dmcv import fock, geometry
 from certify.models.dmcv.geometry import Region, Sector
 from certify.models.dmcv.outcomes import displacements, leak_at
-from certify.models.dmcv.problem import alice_state, state_blocks
+from certify.models.dmcv.problem import alice_state, block_shapes, state_blocks
+from certify.models.dmcv.room import require_room
 from certify.models.dmcv.stored import with_stored, witness_keys
 from certify.models.dmcv.symmetry import find_symmetry
 from certify.models.finite.arrival import Arrival, expected_arrival
@@ -21,8 +22,10 @@ from certify.models.finite.cells import Cell, announcements, list_cells, pool_ce
 from certify.models.finite.common import RoundModel
 from certify.solver.finite.problem import Floor, Outcome, Round
 from certify.solver.problem import Array, Marginal, dagger
+from certify.solver.size import size_of
 
 LEAST_MASS = 1e-7  # a shell of the floor that holds less is joined to the one inside it
+FEWER = "use fewer signals or cells: a plan for QPSK or 8-PSK fits, with the cells that the solver chooses"
 
 
 def _fill_dropped(cells: list[Cell], values: list[Array | None], whole: Array) -> Array:
@@ -113,6 +116,8 @@ def build(plan: DmcvPlan) -> RoundModel:
     data = np.column_stack([probabilities, arrival.variances])
     symmetry = find_symmetry(points, data, geometry.announced(link.key_map), link.direct, pairs=True)
     pools = pool_cells(plan, cells, points, data, symmetry)
+    state = alice_state(amplitudes, probabilities)
+    require_room(link, lambda other: size_of(block_shapes(other, betas, state), symmetry, 2 * (pools.max() + 1)), FEWER)
 
     outcomes = []
     for i, operators in enumerate(_operators(link, cells, betas)):
@@ -125,7 +130,6 @@ def build(plan: DmcvPlan) -> RoundModel:
     tests[pools] = [cell.kind == "test" for cell in cells]
     if link.efficiency is not None:
         leaks[pools[0, 0]] = leak_at(double(link.efficiency), link, joint[:, : link.key_map.regions])
-    state = alice_state(amplitudes, probabilities)
     problem = Round(
         blocks=state_blocks(link, betas, state),
         marginal=Marginal(state),

@@ -24,6 +24,7 @@ from certify.solver.finite.readings import Readings, Setting, least_kappas
 from certify.solver.finite.tail import TailConstants
 from certify.solver.finite.tuning import LEAP, Choice
 from certify.solver.finite.witness import Candidate, Witness, make_witness
+from certify.solver.pace import Pace, decades
 from certify.solver.path import Path, cold_start
 from certify.solver.problem import Iterate, Progress
 
@@ -141,7 +142,7 @@ class _Search:
         self.path.move_to(stage.point)
 
     def follow(self, progress: Progress) -> None:
-        path, holds, setbacks = self.path, 0, 0
+        path, pace, holds, setbacks = self.path, Pace(progress), 0, 0
         try:
             path.centre(NEAR, patience=100)
         except BREAKDOWNS:
@@ -150,7 +151,8 @@ class _Search:
             barrier, relaxation = path.gaps
             gap = barrier + relaxation
             self.stages.append(_Stage(path.point, self.setting, gap))
-            progress(f"solving: step {path.steps}, estimated gap {gap / math.log(2):.0e} bits")
+            message = f"solving: step {path.steps}, estimated gap {gap / math.log(2):.0e} bits"
+            pace.report(message, decades(gap, self.goal))
             if gap < self.goal or path.point.mu < LEAST_MU or (path.exhausted and barrier < 0.1 * relaxation):
                 break
             try:

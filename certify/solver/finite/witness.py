@@ -15,8 +15,7 @@ from certify.solver.finite.tail import TailConstants, slopes
 from certify.solver.finite.tuning import Choice
 from certify.solver.frames import Frame, exactly_invariant
 from certify.solver.problem import Array, dagger
-from certify.solver.spectral import eigh
-from certify.solver.witness import least_eigenvalue
+from certify.solver.spectral import eigh, least_eigenvalue
 
 FAINT = 2e-14  # an effect's least eigenvalue worth keeping
 ENCLOSURE = 1e-17  # how closely the verifier knows C C†, for costs of size 1
