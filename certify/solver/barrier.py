@@ -87,7 +87,7 @@ class _Run:
             for _ in range(MOST_STAGES):
                 self._record()
                 message = f"solving: step {path.steps}, estimated gap {self.stages[-1].gap:.0e} bits"
-                pace.report(message, path.way_left(max(tolerance, self.stages[-1].toll)))
+                pace.report(message, path.way_left(tolerance))
                 barrier, relaxation = path.gaps
                 if self._overshot():
                     self.stages.pop()

@@ -12,6 +12,7 @@ signals at cutoff 5, that leaves 448 dimensions of 4,736.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -45,31 +46,39 @@ def on_alice(matrix: Array, kets: Array) -> Array:
 def least_folded(kets: Array, inside: Array, far: Array) -> float:
     """The least eigenvalue of a slack on the whole space, from its two blocks, by Newton's method on (T4)."""
     values = np.linalg.eigvalsh(far)
-    shift = 0.0
+    shift, before = 0.0, math.inf
     for _ in range(MOST_NEWTON_STEPS):
         shift = min(shift, values[0] - 1e-15 * np.abs(values).max())
-        coupling, slope = _coupling(kets, far - shift * np.eye(len(far)))
-        step = least_eigenvalue(inside - shift * np.eye(len(inside)) - coupling, slope)
-        room = values[0] - shift
+        shifted = (matrix - shift * np.eye(len(matrix)) for matrix in (inside, far))
+        step, room = least_eigenvalue(_compressed(kets, *shifted)), values[0] - shift
         shift += min(step, room / 2)
-        if step**2 < 1e-14 * room:
+        if step**2 < 1e-14 * room or before <= abs(step) < 1e-3 * room:  # so near, only rounding stops the descent
             break
+        before = abs(step)
     return float(shift)
 
 
-def _coupling(kets: Array, tail: Array) -> tuple[Array, Array]:
-    """V†(T ⊗ 1)V − G(T), as the largest value of V†TV − (V + C)†T(V + C) over all C into the tail; and W†W.
+def _compressed(kets: Array, inside: Array, tail: Array) -> Array:
+    """The whole slack on the range of W = V + C, in an orthonormal basis.
 
-    An error in C then counts only by its square, and T's diagonal, which may be huge, joins nothing to the tail.
+    W makes the slack least among all such C into the tail, so an error in C counts only by its square. C can be large,
+    and is scaled before it meets T, or its rounding would swamp the directions in which it is small. T's diagonal,
+    which may be huge, joins nothing to the tail.
     """
     count, levels, kept = kets.shape
     isometry = np.einsum("ij,ikn->ikjn", np.eye(count), kets).reshape(count, levels, -1)
+
+    def flat(array: Array) -> Array:
+        return array.reshape(-1, count * kept)
+
+    def past(array: Array) -> Array:
+        return array - kets @ (dagger(kets) @ array)
+
     root = dagger(np.linalg.inv(np.linalg.cholesky(tail)))
-    basis, triangle = np.linalg.qr(on_alice(dagger(root), isometry).reshape(count * levels, -1))
-    whole = on_alice(root, (basis @ dagger(np.linalg.inv(triangle))).reshape(isometry.shape))
-    beyond = whole - isometry
-    beyond -= kets @ (dagger(kets) @ beyond)
-    joined = (dagger(kets) @ on_alice(tail - np.diag(tail.diagonal()), beyond)).reshape(count * kept, -1)
-    flat = beyond.reshape(count * levels, -1)
-    bent = dagger(flat) @ on_alice(tail, beyond).reshape(flat.shape)
-    return -(joined + dagger(joined) + bent), np.eye(count * kept) + dagger(flat) @ flat
+    basis, triangle = np.linalg.qr(flat(on_alice(dagger(root), isometry)))
+    beyond = past(on_alice(root, (basis @ dagger(np.linalg.inv(triangle))).reshape(isometry.shape)) - isometry)
+    scale = np.linalg.inv(dagger(np.linalg.cholesky(np.eye(count * kept) + dagger(flat(beyond)) @ flat(beyond))))
+    beyond = past((flat(beyond) @ scale).reshape(isometry.shape))
+    joined = dagger(scale) @ flat(dagger(kets) @ on_alice(tail - np.diag(tail.diagonal()), beyond))
+    bent = dagger(flat(beyond)) @ flat(on_alice(tail, beyond))
+    return dagger(scale) @ inside @ scale + joined + dagger(joined) + bent

@@ -34,20 +34,16 @@ def singular_values(matrix: Array) -> Array:
         return svd(matrix, full=False)[1]
 
 
-def least_eigenvalue(matrix: Array, metric: Array | None = None) -> float:
-    """The largest s with matrix ⪰ s · metric, which is 1 by default and never less.
-
-    Accurate even when the diagonal spans many orders of magnitude, unlike `eigvalsh` on the matrix itself.
-    """
-    unit = np.eye(len(matrix)) if metric is None else metric
+def least_eigenvalue(matrix: Array) -> float:
+    """Accurate even when the diagonal spans many orders of magnitude, unlike `eigvalsh` on the matrix itself."""
+    identity = np.eye(len(matrix))
     for shift in 10.0 ** np.arange(-10, 12, 2):
-        shifted = matrix + shift * unit
+        shifted = matrix + shift * identity
         scale = 1 / np.sqrt(np.abs(shifted.diagonal().real) + 1e-300)
         try:
             triangle = np.linalg.cholesky(shifted * np.outer(scale, scale))
         except np.linalg.LinAlgError:
             continue
         inverse = np.linalg.inv(dagger(triangle)) * scale[:, None]
-        square = inverse @ dagger(inverse) if metric is None else dagger(inverse) @ metric @ inverse
-        return float(1 / np.linalg.eigvalsh(square)[-1] - shift)
+        return float(1 / np.linalg.eigvalsh(inverse @ dagger(inverse))[-1] - shift)
     return float(np.linalg.eigvalsh(matrix)[0])

@@ -7,6 +7,8 @@ import certify
 from certify.models import build_model
 from certify.models.dmcv import problem as links
 from certify.models.dmcv import unfolding
+from certify.models.dmcv.outcomes import displaced_kets
+from certify.models.dmcv.problem import alice_state
 from certify.solver import barrier, cores, path
 from certify.solver.fold import least_folded
 from certify.solver.folded_newton import FoldedLinearisation
@@ -94,6 +96,23 @@ def test_the_least_eigenvalue_is_that_of_the_whole_space(offset):
     lifted = np.kron(far, np.eye(9))
     whole = lifted + isometry @ (inside - isometry.conj().T @ lifted @ isometry) @ isometry.conj().T
     assert least_folded(kets, inside, far) == pytest.approx(np.linalg.eigvalsh(whole)[0], abs=1e-10)
+
+
+def test_the_least_eigenvalue_keeps_its_digits_when_the_signals_are_nearly_dependent():
+    """T then spans many orders of magnitude, and the least direction reaches far into the tail."""
+    rng, count, kept = np.random.default_rng(2), 24, 3
+    betas = 0.3 * (rng.normal(size=count) + 1j * rng.normal(size=count))
+    kets = np.linalg.qr(displaced_kets(betas, kept - 1))[0]
+    levels = kets.shape[1]
+    vectors = np.linalg.eigh(alice_state(2 * betas, np.full(count, 1 / count)))[1]
+    far = vectors * np.where(np.arange(count) < 8, 1e7, 0.1) @ vectors.conj().T
+    isometry = np.einsum("ij,ikn->ikjn", np.eye(count), kets).reshape(count * levels, -1)
+    lifted = np.kron(far, np.eye(levels))
+    near = isometry.conj().T @ lifted @ isometry
+    inside = near - np.linalg.inv(isometry.conj().T @ np.kron(np.linalg.inv(far), np.eye(levels)) @ isometry)
+    inside = (inside + inside.conj().T) / 2
+    whole = lifted + isometry @ (inside - near) @ isometry.conj().T
+    assert least_folded(kets, inside, far) == pytest.approx(np.linalg.eigvalsh(whole)[0], abs=1e-6)
 
 
 def test_threads_leave_the_result_alone(folding, monkeypatch):
