@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -82,5 +84,7 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # before NumPy loads: its threads cost more than they save here
+    gc.set_threshold(10_000)  # searching the modules for cycles, as they load and at exit, is a twelfth of a small run
+    atexit.register(gc.freeze)
     tolerate_any_terminal()
     sys.exit(run(sys.argv[1:]))
