@@ -57,6 +57,8 @@ def simulate(
 
         return simulate_counts(spec, output, samples, seed, settings)
     tables = read_spec(spec, settings)
+    if tables.get("protocol") == "matrices" and "finite" in tables:
+        raise InputError("a matrices plan has counts and no samples; name an output that ends in .json")
     link, finite = read_dmcv(tables), tables.get("finite", {})
     count = read_count(finite.get("rounds", 1_000_000) if samples is None else samples)
     if not isinstance(link.statistics, Simulated):

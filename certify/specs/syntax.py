@@ -44,7 +44,10 @@ def _read_text(data: bytes, name: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{name}: values are nested deeper than the limit of {limits.NESTING}") from None
     except ValueError as error:
-        raise InputError(f"{name} is not valid {'JSON' if is_json else 'TOML'}: {error}{_hint(text, error)}") from None
+        verdict = f"is not valid {'JSON' if is_json else 'TOML'}"
+        if not is_json and name.lower().endswith(".json"):
+            verdict = "does not start with {, as JSON must here, and is not valid TOML either"
+        raise InputError(f"{name} {verdict}: {error}{_hint(text, error)}") from None
     return parse(data) if is_json and "signed" in raw else dict(raw)
 
 

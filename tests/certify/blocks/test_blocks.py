@@ -234,6 +234,12 @@ def test_the_memo_serves_only_the_bytes_that_were_proved(monkeypatch):
     assert len(calls) == 2
 
 
+def test_a_matrices_plan_is_told_how_to_draw_counts(tmp_path):
+    with pytest.raises(proofs.InputError, match="name an output that ends in [.]json"):
+        certify.simulate(QUBITS, tmp_path / "counts.csv")
+    assert not list(tmp_path.iterdir())
+
+
 def test_from_a_plan_to_a_total_on_the_command_line(cli, tmp_path):
     plan, folder, bits = proved(QUBITS), tmp_path / "all", 0
     folder.mkdir()

@@ -65,6 +65,7 @@ def test_a_spec_in_another_place(refusal, place):
         ('/* my link */ {"protocol": "dmcv"}', "is JSON behind a comment"),
         ('{\n"protocol": "dmcv" // the usual\n}', "JSON allows no comments"),
         ('[{"protocol": "dmcv"}]', "holds a JSON list"),
+        ('```json\n{"protocol": "dmcv"}\n```', "does not start with {, as JSON must"),
     ],
 )
 def test_json_that_is_no_spec(refusal, folder, text, words):
