@@ -41,6 +41,10 @@ def concluded(name, rate=THIRD, **changes):
     return conclude_plan(Recorder(), replace(outcome, **changes), PlanClaim(rate, fmpq(-1, 3)), shared)
 
 
+def test_an_expected_key_is_shown_rounded_down():
+    assert concluded("state", fmpq(2, 3)).key_rate == Decimal("0.666666666666")
+
+
 @pytest.fixture
 def plan():
     """A verdict with round numbers: ℓ = ⌊score − 100.5⌋ − 20 − leak."""

@@ -197,6 +197,7 @@ FALSE = [
     ("fitted", {"witness.channel.thermal_photons": "0.2"}, "consistency"),
     ("everything", {"finite.tally": False}, "public classes"),
     ("state", {"finite.tally": False}, "public classes"),
+    ("state", {"witness.minorants": lambda rows: rows * 2}, "counts"),
 ]
 
 
