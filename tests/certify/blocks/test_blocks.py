@@ -235,7 +235,7 @@ def test_the_memo_serves_only_the_bytes_that_were_proved(monkeypatch):
 
 
 def test_a_matrices_plan_is_told_how_to_draw_counts(tmp_path):
-    with pytest.raises(proofs.InputError, match="name an output that ends in [.]json"):
+    with pytest.raises(proofs.InputError, match=r"name an output that ends in \.json"):
         certify.simulate(QUBITS, tmp_path / "counts.csv")
     assert not list(tmp_path.iterdir())
 
