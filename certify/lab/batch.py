@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from certify.solver.problem import Array
 
@@ -26,6 +29,20 @@ class Batch:
     test: Array | None = None
     raw: tuple[Array, Array] | None = None
     capture: int = 0
+
+    @cached_property
+    def by_signal(self) -> tuple[Array, Array]:
+        """x and p, ordered by signal and then by time: sums over runs are much quicker than scattered ones."""
+        order = self.signal.argsort(kind="stable")
+        return self.x.take(order, mode="clip"), self.p.take(order, mode="clip")
+
+
+def run_sums(values: Array, sizes: Array) -> Array:
+    """The sums of consecutive runs of `values`, whose lengths are the entries of `sizes`, in that array's shape."""
+    sums, filled = np.zeros(sizes.shape), sizes > 0
+    lengths = sizes[filled]
+    sums[filled] = np.add.reduceat(values, lengths.cumsum() - lengths)
+    return sums
 
 
 @dataclass(frozen=True)

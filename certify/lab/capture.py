@@ -193,6 +193,7 @@ class Capture:
         `amplitudes` is the constellation; without one, only Bob's data are read. With `test`, so are the marks of
         the test rounds, where there are any. A second thread reads and hashes a few batches ahead.
         """
+        np.empty(2**24, np.uint8)  # once it has freed this much, glibc keeps a batch's pages for the next
         reading = Reading(self)
         batches = self._batches(reading, amplitudes, scale, test)
 
@@ -278,7 +279,8 @@ def _batch(rows: Rows, part: Part, index: int, start: int) -> Batch:
         cos, sin = np.cos(angles), np.sin(angles)
         x, p = cos * x + sin * p, cos * p - sin * x
     signal = rows["signal"] if "signal" in rows else np.zeros(len(x), np.uint8)
-    return Batch(signal, x, p, test=rows.get("test"), raw=(rows["raw_x"], rows["raw_p"]), capture=index)
+    raw = np.ascontiguousarray(rows["raw_x"]), np.ascontiguousarray(rows["raw_p"])
+    return Batch(signal, x, p, test=rows.get("test"), raw=raw, capture=index)
 
 
 def _record(reading: Reading, part: Part, samples: int, bob: Stream, alice: Stream | None) -> None:

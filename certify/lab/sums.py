@@ -49,7 +49,7 @@ def key_symbols(key_map: KeyMap, x: Array, p: Array) -> Array:
         kept &= square < double(key_map.outer) ** 2
     if key_map.guard:
         kept &= np.abs(position - whole - 0.5) <= 0.5 - guard
-    regions = np.append(key_map.regions, np.arange(1, 4 * count) % count).take(whole * kept)
+    regions = np.concatenate([[key_map.regions], np.arange(1, 4 * count) % count])[whole * kept]
     if key_map.announcements > 1:
         ring = np.searchsorted([double(edge) ** 2 for edge in key_map.edges], square, side="right")
         piece = ((position - whole - guard) * (key_map.slices / (1 - 2 * guard))).clip(0, key_map.slices - 1)
@@ -106,7 +106,7 @@ class Sums:
     def add(self, batch: Batch) -> None:
         labels, x, p = batch.signal, batch.x, batch.p
         if len(labels) > self._terms.shape[1]:
-            self._terms = np.ones((9, len(labels)))
+            self._terms = np.ones((9, len(labels) + 40))  # rows a power of two apart would share the cache's lines
         cells = labels.astype(np.intp) * self.counts.shape[1]
         if self.key_map:
             cells += key_symbols(self.key_map, x, p)
@@ -116,12 +116,11 @@ class Sums:
 
         rows = self._terms[:, : len(labels)]
         _, u, v, s, uv, difference, su, sv, ss = rows
-        order = labels.argsort(kind="stable")
-        x.take(order, out=u, mode="clip")
-        p.take(order, out=v, mode="clip")
         for i in np.flatnonzero((sizes > 0) & (self.sizes == 0)):
-            self.origins[i] = np.median(rows[1:3, runs[i]], axis=1).clip(-limits.AMPLITUDE, limits.AMPLITUDE)
-        rows[1:3] -= self.origins.T.repeat(sizes, axis=1)
+            medians = np.median([part[runs[i]] for part in batch.by_signal], axis=1)
+            self.origins[i] = medians.clip(-limits.AMPLITUDE, limits.AMPLITUDE)
+        for part, origins, row in zip(batch.by_signal, self.origins.T, (u, v), strict=True):
+            np.subtract(part, origins.repeat(sizes), out=row)
         np.multiply(u, u, out=su)
         np.multiply(v, v, out=sv)
         np.add(su, sv, out=s)

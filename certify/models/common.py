@@ -15,7 +15,9 @@ def exact(value: fmpq) -> Fraction:
 
 def double(value: fmpq) -> float:
     """The nearest double, with magnitudes past the doubles' range clipped."""
-    return float(min(max(exact(value), Fraction(-(10**300))), Fraction(10**300)))
+    numerator, denominator = int(value.p), int(value.q)
+    most = 10**300 * denominator
+    return min(max(numerator, -most), most) / denominator
 
 
 def transmittance(line: Line) -> float:

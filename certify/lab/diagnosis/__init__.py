@@ -15,8 +15,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from certify.doors.statements import NOTES, Optics
 from certify.lab.batch import Batch
 from certify.lab.calibration import Calibration
@@ -85,10 +83,10 @@ class Monitor:
         if fresh := batch.capture == len(self.watched):
             self._end_capture()
             self.watched.append(_Watched(Rails(), Timeline(self.amplitudes), []))
-        signals, (x, p) = batch.signal.astype(np.intp), batch.raw or (batch.x, batch.p)
+        x, p = batch.raw or (batch.x, batch.p)
         self.watched[-1].rails.add(x, p)
-        residuals = self.watched[-1].timeline.add(signals, batch.x, batch.p, self.scatter, batch.capture)
-        self.echoes.add(signals, self.amplitudes, residuals)
+        self.watched[-1].timeline.add(batch, self.scatter)
+        self.echoes.add(batch, self.amplitudes, self.scatter.centres)
         self.repeats.add(x, p, fresh)
         self.density.add(batch.x, batch.p)
 

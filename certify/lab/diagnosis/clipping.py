@@ -27,8 +27,9 @@ class _End:
         if self.bar == -math.inf and len(values) > 2048:  # a first look saves sorting a whole batch
             self.add(values[:2048])
             values = values[2048:]
-        if (values.max() if self.sign > 0 else -values.min()) < self.bar:
+        if (float(values.max()) if self.sign > 0 else -float(values.min())) < self.bar:
             return
+        values = values.astype(float)
         beyond = self.sign * values.compress(values >= self.bar if self.sign > 0 else values <= -self.bar)
         if len(beyond) < 100:
             self.counts.update(beyond.tolist())
@@ -60,8 +61,7 @@ class Rails:
 
     def add(self, x: Array, p: Array) -> None:
         self.samples += len(x)
-        for name, raw in (("x", x), ("p", p)):
-            values = raw.astype(float)
+        for name, values in (("x", x), ("p", p)):
             self.ends[name, 1].add(values)
             self.ends[name, -1].add(values)
 

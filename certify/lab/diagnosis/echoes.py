@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certify.lab.batch import PIECE_ROWS
+from certify.lab.batch import PIECE_ROWS, Batch
 from certify.lab.diagnosis.findings import OVERSTATES, Finding, folds
-from certify.lab.diagnosis.noise import Residuals
 from certify.solver.problem import Array
 
 SPARSEST = 32  # a capture's first batches are all transformed, then ever fewer, down to one in so many
@@ -36,16 +35,16 @@ class Echoes:
         self.power = 0.0  # of Alice's amplitudes
         self.batches = 0
 
-    def add(self, signals: Array, amplitudes: Array, residuals: Residuals) -> None:
+    def add(self, batch: Batch, amplitudes: Array, centres: Array) -> None:
+        """`centres` holds each signal's mean outcome so far."""
         self.batches += 1
-        if len(signals) <= FEWEST_PAIRS or self.batches % min(2 ** (self.batches // 9).bit_length(), SPARSEST):
+        if len(batch.x) <= FEWEST_PAIRS or self.batches % min(2 ** (self.batches // 9).bit_length(), SPARSEST):
             return
-        limit = 6 * np.sqrt(np.median(residuals.squares[:512]))  # or else two spikes would pass for a correlation
-        sent = amplitudes.take(signals)
+        sent, means = amplitudes.take(batch.signal), centres.take(batch.signal)
+        u, v = batch.x - means.real, batch.p - means.imag
+        limit = 6 * np.sqrt(np.median(u[:512] ** 2 + v[:512] ** 2))  # or else two spikes would pass for a correlation
         sent -= sent.mean()
-        noise, symbols = np.fft.fft(
-            [residuals.u.clip(-limit, limit) + 1j * residuals.v.clip(-limit, limit), sent], PIECE_ROWS
-        )
+        noise, symbols = np.fft.fft([u.clip(-limit, limit) + 1j * v.clip(-limit, limit), sent], PIECE_ROWS)
         self.spectra[0] += noise.real**2 + noise.imag**2
         self.spectra[1] += noise * np.roll(noise[::-1], 1)
         self.spectra[2] += noise * symbols.conj()

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from certify.lab.batch import Batch, run_sums
 from certify.lab.calibration import Calibration
 from certify.lab.diagnosis.findings import OVERSTATES, Finding, chi_squared, folds, percent, sigmas
 from certify.solver.problem import Array
@@ -15,16 +15,6 @@ from certify.solver.problem import Array
 CALIBRATION = "the vacuum variance is that of the shot noise alone, for one quadrature, in the file's units"
 NOISY = 0.25  # shot-noise units beyond the detector's
 UNEVEN = 0.002  # the least relative difference between two directions that is worth a note
-
-
-@dataclass(frozen=True)
-class Residuals:
-    """u + iv is each outcome of a batch less its signal's mean so far. Fitting those `spent` degrees of freedom."""
-
-    u: Array
-    v: Array
-    squares: Array
-    spent: float
 
 
 class Scatter:
@@ -37,22 +27,26 @@ class Scatter:
         self.captures: dict[int, Array] = {}  # the same sums, and the degrees of freedom
         self.fourth = np.zeros(3)  # the sums of u⁴, v⁴ and (u² + v²)²
 
-    def add(self, signals: Array, x: Array, p: Array, totals: Array, capture: int) -> Residuals:
-        """`totals` holds each signal's sums of 1, x and p over the batch."""
-        states, added = len(self.sizes), totals[0]
+    def add(self, batch: Batch, added: Array, totals: Array) -> tuple[Array, float]:
+        """`added` counts each signal's samples in the batch, and `totals` holds their sums of x and of p.
+
+        With u + iv an outcome less its signal's mean so far, returns u² + v² in the order of `Batch.by_signal`, and
+        the degrees of freedom that fitting those means spent.
+        """
         sizes = np.maximum(self.sizes + added, 1)
-        moves = (totals[1:] - added * self.means) / sizes
+        moves = (totals - added * self.means) / sizes
         self.means += moves
-        u, v = x - self.means[0].take(signals, mode="clip"), p - self.means[1].take(signals, mode="clip")
+        u, v = (part - mean.repeat(added) for part, mean in zip(batch.by_signal, self.means, strict=True))
         uu, vv = u * u, v * v
-        products = np.array([np.bincount(signals, product, states) for product in (uu, vv, u * v)])
+        products = np.array([run_sums(product, added) for product in (uu, vv, u * v)])
         self.products += products + self.sizes * moves[[0, 1, 0]] * moves[[0, 1, 1]]
         self.sizes += added
         spent = float((added / sizes).sum())
-        self.captures[capture] = self.captures.get(capture, 0) + np.append(products.sum(axis=1), len(u) - spent)
+        more = np.append(products.sum(axis=1), len(u) - spent)
+        self.captures[batch.capture] = self.captures.get(batch.capture, 0) + more
         squares = uu + vv
         self.fourth += [uu @ uu, vv @ vv, squares @ squares]
-        return Residuals(u, v, squares, spent)
+        return squares, spent
 
     @property
     def samples(self) -> int:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from certify.lab.batch import Batch, run_sums
 from certify.lab.diagnosis.findings import OVERSTATES, Finding, chi_squared, folds, percent, sigmas
-from certify.lab.diagnosis.noise import Residuals, Scatter, shortfall
+from certify.lab.diagnosis.noise import Scatter, shortfall
 from certify.solver.problem import Array
 
 BLOCKS = 512
@@ -49,28 +50,30 @@ class Timeline:
         self.sums = np.zeros((5, BLOCKS), complex)
         self.width, self.samples = 32, 0
 
-    def add(self, signals: Array, x: Array, p: Array, scatter: Scatter, capture: int) -> Residuals:
+    def add(self, batch: Batch, scatter: Scatter) -> None:
         """The batch goes on to `scatter`, which needs the same sums."""
-        count, states = len(x), len(self.amplitudes)
+        count, states = len(batch.x), len(self.amplitudes)
         while self.samples + count > self.width * BLOCKS:
             self.sums = np.hstack([self.sums[:, ::2] + self.sums[:, 1::2], np.zeros((5, BLOCKS // 2))])
             self.width *= 2
         first = self.samples // self.width
-        starts = (np.arange(first * self.width, self.samples + count, self.width) - self.samples).clip(0)
-        sizes = np.diff(starts, append=count)
-        cells = signals + np.repeat(np.arange(len(starts)) * states, sizes) if len(starts) > 1 else signals
-        counts, xs, ps = (np.bincount(cells, part, len(starts) * states).reshape(-1, states) for part in (None, x, p))
-        residuals = scatter.add(signals, x, p, np.sum([counts, xs, ps], axis=1), capture)
+        starts = range(first * self.width - self.samples, count, self.width)
+        sizes = np.array([min(start + self.width, count) - max(start, 0) for start in starts])
+        cells = batch.signal.astype(np.intp)
+        if len(starts) > 1:
+            cells = cells * len(starts) + np.arange(len(starts)).repeat(sizes)
+        counts = np.bincount(cells, minlength=states * len(starts)).reshape(states, -1)
+        xs, ps = sums = np.array([run_sums(part, counts) for part in batch.by_signal])
+        squares, spent = scatter.add(batch, counts.sum(axis=1), sums.sum(axis=2))
         conjugates = self.amplitudes.conj()
         self.sums[:, first : first + len(starts)] += [
-            (xs + 1j * ps) @ conjugates,
-            counts @ conjugates,
-            counts @ np.abs(conjugates) ** 2,
-            np.add.reduceat(residuals.squares, starts) * count / max(count - residuals.spent, 1e-9),
+            conjugates @ (xs + 1j * ps),
+            conjugates @ counts,
+            np.abs(conjugates) ** 2 @ counts,
+            run_sums(squares, counts).sum(axis=0) * count / max(count - spent, 1e-9),
             sizes,
         ]
         self.samples += count
-        return residuals
 
     @property
     def _blocks(self) -> Array:

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import certify
-from certify.lab.batch import Batch
+from certify.lab.batch import Batch, run_sums
 from certify.lab.links import read_dmcv
 from certify.lab.sums import Sums, key_symbols
 from certify.models.dmcv import geometry, outcomes
@@ -281,3 +281,12 @@ def test_no_input_is_overwritten(cli, tmp_path):
         with pytest.raises(InputError, match="also an input"):
             certify.estimate(samples, spec, confidence=0.99999, vacuum_variance=0.45).save(target)
     assert (samples.read_bytes(), spec.read_bytes()) == (before, LAB_LINK.read_bytes())
+
+
+def test_sums_over_runs_match_scattered_sums_where_some_runs_are_empty():
+    generator = np.random.default_rng(0)
+    signals = generator.choice([1, 2, 5, 6], 300)
+    batch = Batch(signals, *generator.normal(size=(2, 300)))
+    sizes = np.bincount(signals, minlength=8).reshape(4, 2)
+    for ordered, values in zip(batch.by_signal, (batch.x, batch.p), strict=True):
+        assert run_sums(ordered, sizes) == pytest.approx(np.bincount(signals, values, 8).reshape(4, 2))
