@@ -4,6 +4,7 @@ python benchmarks/speed.py                  # every row, in about six minutes
 python benchmarks/speed.py verify 16-qam    # only these
 
 Each version verifies its own certificate. Times are wall times, so leave the machine idle. Those under 5 s are medians.
+A machine's speed drifts, so short runs alternate with those that they are compared with.
 """
 
 from __future__ import annotations
@@ -14,8 +15,8 @@ import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,6 +53,10 @@ def _timed(work: str, ours: Run, theirs: Run, name: str = "the release") -> Row:
     return Row(work, _cost(ours), f"{name}: {_cost(theirs)}", ratio, rates)
 
 
+def _median(runs: Sequence[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def _cost(run: Run) -> str:
     return f"{run.seconds:.3g} s, {run.megabytes:.0f} MB"
 
@@ -78,18 +83,22 @@ class Bench:
 
     def qics(self) -> Iterator[Row]:
         """QICS has whichever is quicker of one thread and all."""
-        ours = self.ours.rate(QPSK, "proof.cutoff=10", "proof.reduction=weight")
-        runs = {threads: self.ours.qics(10, threads) for threads in sorted({1, os.cpu_count() or 1})}
+        rate = partial(self.ours.rate, QPSK, "proof.cutoff=10", "proof.reduction=weight")
+        ours, runs = [rate()], {}
+        for threads in sorted({1, os.cpu_count() or 1}):
+            runs[threads] = self.ours.qics(10, threads)
+            ours.append(rate())
         threads = min(runs, key=lambda count: runs[count].seconds)
         name = f"QICS's solve alone (threads = {threads}, {runs[threads].output['status']})"
-        yield _timed("`rate`, QPSK, weight, N = 10", ours, runs[threads], name)
+        yield _timed("`rate`, QPSK, weight, N = 10", _median(ours), runs[threads], name)
 
     def verify(self) -> Iterator[Row]:
         for cutoff in (20, 40):
             both = self.ours, self.release
             for checkout in both:
                 checkout.rate(QPSK, f"proof.cutoff={cutoff}", "proof.reduction=tail", repeats=1)
-            yield _timed(f"`verify`, QPSK, tail, N = {cutoff}", self.ours.verify(), self.release.verify())
+            turns = [[checkout.verify(repeats=1) for checkout in both] for _ in range(self.repeats)]
+            yield _timed(f"`verify`, QPSK, tail, N = {cutoff}", *map(_median, zip(*turns, strict=True)))
             if cutoff == 20:
                 new, old = (checkout.certificate.stat().st_size / 1e3 for checkout in both)
                 yield Row(
@@ -128,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}")
     parser.add_argument("--against", type=Path, metavar="DIR", help=f"a checkout to use in place of commit {RELEASE}")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=9)
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
