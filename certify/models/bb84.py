@@ -136,7 +136,7 @@ def _problem(setup: Setup, photons: int, povm: Sequence[Array], projected: bool 
     cross_clicks = [effects[CROSS_CLICKS].sum(axis=0) for effects in inside]
     least, beyond = cross_clicks[0][0, 0].real, np.linalg.eigvalsh(outside[CROSS_CLICKS].sum(axis=0))[0]
     cross = rows[:, CROSS_CLICKS, 1].sum()
-    weight = max(float((cross - least) / (beyond - least)), 0.0)
+    weight = max(float((cross - least) / (beyond - least)), 0.0) if beyond > least else 1.0
 
     flags = (
         range(len(inside), len(inside) + len(OUTCOMES)) if projected and setup.reduction == "flag-state" else range(0)

@@ -72,3 +72,8 @@ def test_dark_counts_in_the_data_but_not_in_the_model_are_refused(reduction):
     data = measured(unbalanced_bb84(0.5, 0.05, reduction, detector={"dark_count": 1e-3}), 1e-12)
     with pytest.raises(InputError, match="no state fits"):
         certify.rate(data, settings={"detector.dark_count": 0})
+
+
+def test_an_arm_too_lossy_for_doubles_gives_a_rate_of_nearly_zero():
+    spec = unbalanced_bb84("1e-400", detector={"dark_count": 0})
+    assert -1e-9 < certify.rate(spec).key_rate <= 0
