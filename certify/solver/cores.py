@@ -16,6 +16,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from certify.machine import usable_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -26,7 +28,7 @@ _limits: ContextVar[ExitStack | None] = ContextVar("limits", default=None)
 
 def count() -> int:
     """The cores that this process may use. OMP_NUM_THREADS lowers that, as it does in a sweep's workers."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(cores, int(wanted)) if wanted.isdecimal() and len(wanted) < 9 and int(wanted) else cores
 

@@ -39,9 +39,13 @@ def square_root(effect: Array) -> Array:
     return np.sqrt(np.maximum(values[kept], 0))[:, None] * dagger(vectors[:, kept])
 
 
-def _in_basis(basis: Array, matrix: Array) -> Array:
-    """matrix · (basis ⊗ 1)."""
-    return (basis.T @ matrix.reshape(len(matrix), len(basis), -1)).reshape(len(matrix), -1)
+def in_basis(basis: Array, operator: Array) -> Array:
+    """(basis ⊗ 1)† operator (basis ⊗ 1), for a Hermitian operator."""
+
+    def turned(matrix: Array) -> Array:
+        return (basis.T @ matrix.reshape(len(matrix), len(basis), -1)).reshape(len(matrix), -1)
+
+    return turned(dagger(turned(operator)))
 
 
 def _no_symmetry(problem: Problem) -> Symmetry:
@@ -73,7 +77,7 @@ class Formulation:
         self._pinned: dict[int, tuple[float, float]] = {}  # a row, and its distances to the ends of its interval
         self.sectors: list[dict[int, Array]] = []  # for each block: cone → its indices in the symmetric basis
         for block in problem.blocks:
-            charges = np.add.outer(symmetry.charges, np.arange(block.bob)).ravel() % symmetry.order
+            charges = symmetry.joint_charges(block.bob)
             groups = [np.flatnonzero(charges == charge) for charge in sorted(set(charges))]
             self.sectors.append({self._builder.cone(len(group), symmetry.real): group for group in groups})
 
@@ -117,17 +121,13 @@ class Formulation:
         """What these multipliers lose, in nats, as each pinned row moves to the worse end of its interval."""
         return float(np.maximum(row_multipliers * self.leeway[:, 0], -row_multipliers * self.leeway[:, 1]).sum())
 
-    def _rotate(self, block: int, matrix: Array) -> Array:
-        """The columns of `matrix`, which run over a block or its part inside Π, in the symmetric basis."""
-        return _in_basis(self.symmetry.basis, matrix)
-
     def _split(self, parts: Mapping[int, Array]) -> dict[int, Array]:
         """An invariant operator's matrix on each cone."""
         result: dict[int, Array] = {}
         for block, part in parts.items():
             matrix = np.diag(part) if part.ndim == 1 else part
             if self.problem.symmetry is not None:
-                matrix = self._rotate(block, dagger(self._rotate(block, matrix)))
+                matrix = in_basis(self.symmetry.basis, matrix)
                 if part.ndim == 1:  # it stays diagonal, and small entries must not drown in rounding
                     matrix = np.diag(matrix.diagonal().real)
             result |= {cone: matrix[np.ix_(group, group)] for cone, group in self.sectors[block].items()}
@@ -143,7 +143,7 @@ class Formulation:
             overlaps = None if block.overlaps is None else block.overlaps[np.ix_(sources, sources)]
             matrix = Block(len(used), block.bob, block.kept, overlaps).lift(element[np.ix_(used, used)])
             if self.problem.symmetry is not None:
-                matrix = _in_basis(basis, dagger(_in_basis(basis, matrix)))
+                matrix = in_basis(basis, matrix)
             places = np.full(block.size, -1)
             places[targets] = np.arange(len(targets))
             for cone, group in sectors.items():
@@ -253,8 +253,8 @@ class Formulation:
         If any of the symmetry's reflections fixes them, a phase for each cone, which no entropy sees, makes them real.
         """
         symmetry, block = self.symmetry, self.problem.blocks[index]
-        both = np.array([self._rotate(index, dagger(self._rotate(index, matrix))) for matrix in pair])
-        charges = np.add.outer(symmetry.charges, np.arange(block.kept)).ravel() % symmetry.order
+        both = np.array([in_basis(symmetry.basis, matrix) for matrix in pair])
+        charges = symmetry.joint_charges(block.kept)
         for turns in range(symmetry.order):
             phases = np.exp(1j * np.pi * turns / symmetry.order * charges)
             turned = phases.conj()[:, None] * both * phases

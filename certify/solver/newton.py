@@ -33,6 +33,10 @@ def curvature(x: Array) -> Array:
     return small * exponent / np.expm1(exponent)
 
 
+def _x_log_x(x: Array) -> Array:
+    return x * np.log(np.maximum(x, 1e-300))
+
+
 class Spectrum:
     """One entropy term at the current point. The factors may lack trailing columns that the term does not see."""
 
@@ -40,7 +44,7 @@ class Spectrum:
         self.weight = term.weight
         _, roots, right = svd(term.image(factors), full=False)
         self.x = x = roots * roots
-        self.x_log_x = x * np.log(np.maximum(x, 1e-300))
+        self.x_log_x = _x_log_x(x)
         self.curvature = curvature(x)
         ends = np.cumsum([factors[cone].shape[1] for cone in term.kraus])[:-1]
         self.vectors = dict(zip(term.kraus, np.split(dagger(right), ends), strict=True))
@@ -63,8 +67,7 @@ def entropy(terms: Sequence[Entropy], factors: Sequence[Array]) -> float:
     """The objective at the blocks F F†."""
 
     def value(term: Entropy) -> float:
-        x = singular_values(term.image(factors)) ** 2
-        return -term.weight * float((x * np.log(np.maximum(x, 1e-300))).sum())
+        return -term.weight * float(_x_log_x(singular_values(term.image(factors)) ** 2).sum())
 
     return sum(side_by_side(value, terms, _order(terms)))
 

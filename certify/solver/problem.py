@@ -106,6 +106,10 @@ class Symmetry:
     observables: Sequence[Sequence[int]]
     stored: tuple[Sequence[Sequence[int]], Sequence[Sequence[int]]] | None = None
 
+    def joint_charges(self, levels: int) -> Array:
+        """The charge of each column of `basis` times each of Bob's first states."""
+        return np.add.outer(self.charges, np.arange(levels)).ravel() % self.order
+
 
 @dataclass(frozen=True)
 class Iterate:

@@ -62,7 +62,7 @@ def coordinates(block: Block, symmetry: Symmetry | None) -> int:
     """How many real numbers an invariant state of the block has."""
     if symmetry is None:
         return block.size**2
-    sizes = np.bincount(np.add.outer(symmetry.charges, np.arange(block.bob)).ravel() % symmetry.order)
+    sizes = np.bincount(symmetry.joint_charges(block.bob))
     return int((sizes * (sizes + 1) // 2 if symmetry.real else sizes**2).sum())
 
 

@@ -18,6 +18,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
 from certify.errors import SolverError
+from certify.machine import usable_cores
 from proofs.errors import InputError, VerificationError
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -64,7 +65,7 @@ def run(pool: Pool, function: Callable[..., Any], calls: Iterable[tuple[Tag, Any
 
 def count_jobs(jobs: int | None) -> int:
     if jobs is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     if not isinstance(jobs, int) or not 1 <= jobs <= 1024:
         raise InputError(f"jobs = {jobs!r} must be a whole number in [1, 1024]")
     return jobs

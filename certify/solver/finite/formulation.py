@@ -13,8 +13,8 @@ from certify.solver.finite import effects
 from certify.solver.finite.effects import Parts
 from certify.solver.finite.problem import Floor, Round
 from certify.solver.finite.renyi import Branch
-from certify.solver.formulation import Formulation, square_root
-from certify.solver.problem import Array, Problem, Symmetry, dagger
+from certify.solver.formulation import Formulation, in_basis, square_root
+from certify.solver.problem import Array, Problem, Symmetry
 from certify.solver.program import Entropy
 
 
@@ -82,7 +82,7 @@ class RoundFormulation(Formulation):
 
     def symmetric(self, matrix: Array) -> Array:
         """An operator on Π in the symmetric basis."""
-        rotated = self._rotate(0, dagger(self._rotate(0, matrix)))
+        rotated = in_basis(self.symmetry.basis, matrix)
         return rotated.real if np.abs(rotated.imag).max() < 1e-14 * np.abs(rotated).max() else rotated
 
     def on_parts(self, pieces: Mapping[int, Array]) -> Array:
